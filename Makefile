@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+# CUDA 13 needs driver 580 and a card from sm_75 on. Without a driver the tests emulate a GPU,
+# which needs CuPy too.
+CUDA := $(shell nvidia-smi --query-gpu=driver_version,compute_cap --format=csv,noheader 2>/dev/null \
+	| awk -F, '$$1 + 0 >= 580 && $$2 + 0 >= 7.5 { new++ } $$1 + 0 { all++ } \
+		END { if (all) print new == all ? "cuda13" : "cuda12" }')
+
+.PHONY: sweep test verify lint
+
+sweep: .venv/product
+	$(BIN)/fparun sweep --grid jobs/quick.yaml
+	$(BIN)/fparun report results/quick
+
+test: .venv/development
+	$(BIN)/pytest
+
+verify: .venv/development
+	$(BIN)/pytest -m "slow or not slow"
+
+lint: .venv/development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/product: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(CUDA),[$(CUDA)])"
+	touch $@
+
+.venv/development: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev,$(or $(CUDA),cuda12)]"
+	touch $@ .venv/product

@@ -1,0 +1,12 @@
+"""The benchmark command. Each benchmark is a module with one command function."""
+
+import typer
+
+app = typer.Typer(
+    help="Measure fparun on this machine. Nothing else should be running.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+)
+
+app()

@@ -1,0 +1,110 @@
+"""How an algorithm is declared. Grid checks, options, columns and docs all follow from this.
+
+Declarations are plain data and import nothing heavy; they name their searches for late import.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Literal
+
+from fpaco.errors import InputError, suggestion
+
+Device = Literal["cpu", "cuda"]
+Parameters = Mapping[str, float]
+"""A value for every parameter of an algorithm. Those that are `whole` are ints."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that the user may set. One name has one meaning in every algorithm."""
+
+    name: str
+    meaning: str
+    low: float
+    high: float
+    whole: bool = False
+    exclusive: bool = False
+    """Whether `low` and `high` themselves are ruled out."""
+    default: float | None = None
+
+    def with_default(self, default: float) -> "Parameter":
+        return replace(self, default=default)
+
+    @property
+    def allowed(self) -> str:
+        kind = "a whole number" if self.whole else "a number"
+        low, high = (
+            f"{bound:,}" if self.whole else f"{bound:g}" for bound in (self.low, self.high)
+        )
+        return f"{kind} " + (
+            f"above {low} and below {high}" if self.exclusive else f"from {low} to {high}"
+        )
+
+    def check(self, value: object) -> float:
+        """The value in its one form, so that 1 and 1.0 are the same setting."""
+        number = math.nan
+        if isinstance(value, Real) and not isinstance(value, bool):
+            with suppress(OverflowError):
+                number = float(value) + 0.0
+        inside = (
+            self.low < number < self.high if self.exclusive else self.low <= number <= self.high
+        )
+        if not inside or (self.whole and not number.is_integer()):
+            raise InputError(f"{self.name} must be {self.allowed}, not {value!r}")
+        return int(number) if self.whole else number
+
+
+ANTS = Parameter("ants", "tours built in each iteration", 1, 65536, whole=True)
+ALPHA = Parameter("alpha", "exponent of the trail", 0, 5)
+BETA = Parameter("beta", "exponent of the inverse distance", 0, 10)
+RHO = Parameter("rho", "share of the trail that evaporates", 0, 1, exclusive=True)
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """Everything that can be known about an algorithm without running it."""
+
+    name: str
+    summary: str
+    revision: str
+    """Raised by every released change to any result, so that old runs never resume as new."""
+    parameters: tuple[Parameter, ...]
+    iterations: int
+    """The budget of a run that is given no stop rule."""
+    searches: Mapping[Device, str] = field(hash=False)
+    """For each device, its search as `module:Class`."""
+    effort: Callable[[int, Parameters], float]
+    """Rough seconds per iteration on one core, by city count. It only orders and groups runs."""
+    max_cities: int | None = None
+    asymmetric: bool = True
+    """Whether it takes instances whose distances depend on the direction."""
+    layouts: tuple[str, ...] = ()
+    """Its ways of spreading a colony over a GPU, the best for full launches first."""
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return self.resolve({})
+
+    def parameter(self, name: str) -> Parameter:
+        known = {parameter.name: parameter for parameter in self.parameters}
+        if name not in known:
+            raise InputError(f"{self.name} has no parameter {name!r}; {suggestion(name, known)}")
+        return known[name]
+
+    def resolve(self, given: Mapping[str, object]) -> dict[str, float]:
+        """Checks the given parameters, and fills in the others' defaults."""
+        values = {parameter.name: parameter.default for parameter in self.parameters} | dict(given)
+        return {name: self.parameter(name).check(value) for name, value in values.items()}
+
+    def check_fit(self, name: str, cities: int, symmetric: bool) -> None:
+        """Refuses an instance that this algorithm cannot take, before anything is built for it."""
+        if self.max_cities is not None and cities > self.max_cities:
+            raise InputError(
+                f"{name} has {cities:,} cities, and {self.name} takes at most "
+                f"{self.max_cities:,}; use fpaco-large"
+            )
+        if not (symmetric or self.asymmetric):
+            raise InputError(f"{name} is asymmetric, which {self.name} does not support")

@@ -1,0 +1,39 @@
+"""FP-ACO (Zeng, Cai, Chung, Lin and Wu, 2023), as we read it and as it is printed.
+
+docs/algorithms.md states both rules. They run on the same code, which `tables.py` configures.
+"""
+
+from dataclasses import replace
+
+from fpaco.algorithm import ALPHA, ANTS, BETA, RHO, Algorithm, Parameter
+
+_PAPER_SETTING = (
+    ANTS.with_default(200),
+    ALPHA.with_default(2),
+    BETA.with_default(5),
+    RHO.with_default(0.5),
+    Parameter("q", "trail deposited on an edge", 1e-9, 1e9, default=1),
+)
+_K = Parameter("k", "compensation exponent: a forgotten edge returns at weight 10^-k", -30, 30)
+_RESTART_AFTER = Parameter(
+    "restart_after", "iterations with no improvement before a restart", 1, 10**9, whole=True
+)
+
+FPACO = Algorithm(
+    name="fpaco",
+    summary="FP-ACO: MAX-MIN trails with compensation, in our reading of the paper",
+    revision="1",
+    parameters=(*_PAPER_SETTING, _K.with_default(0), _RESTART_AFTER.with_default(200)),
+    iterations=2000,
+    searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},
+    effort=lambda cities, parameters: parameters["ants"] * cities * (5 + cities / 30) * 1e-9,
+    max_cities=1024,
+    layouts=("block", "wide"),
+)
+
+FPACO_PRINTED = replace(
+    FPACO,
+    name="fpaco-printed",
+    summary="FP-ACO with the paper's Algorithm 2 taken letter by letter",
+    parameters=(*_PAPER_SETTING, _K.with_default(10)),
+)

@@ -1,0 +1,144 @@
+"""A travelling salesman problem: its cities, and the distances between them."""
+
+import hashlib
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpaco import metrics
+from fpaco.arrays import Cities, Reals
+from fpaco.errors import InputError
+from fpaco.metrics import Metric
+
+LARGEST_NUMBER = 1e100
+"""Keeps every square and every sum of distances finite."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """Cities given by coordinates under a metric, or by a matrix of weights.
+
+    Make one with `from_coordinates` or `from_matrix`, which check the numbers.
+    """
+
+    name: str
+    metric: Metric
+    values: Reals
+    """A row per city: its coordinates, or for `Metric.EXPLICIT` its distances to every city."""
+    city_names: tuple[str, ...] | None = field(default=None, kw_only=True)
+    display: Reals | None = field(default=None, kw_only=True)
+    """Where to draw the cities of a matrix, if its file says."""
+    optimum: float | None = field(default=None, kw_only=True)
+    """The shortest tour's length, where it is published or proved."""
+
+    @classmethod
+    def from_coordinates(
+        cls, coordinates: ArrayLike, metric: Metric | str = Metric.EUCLIDEAN, name: str = "cities"
+    ) -> "Instance":
+        """Cities at the given rows of (x, y), (x, y, z) or (latitude, longitude)."""
+        measured = [member for member in Metric if member is not Metric.EXPLICIT]
+        if metric not in measured:
+            raise InputError(f"{name}: metric {metric!r} is not one of {', '.join(measured)}")
+        metric = Metric(metric)
+        values = _as_table(coordinates, name)
+        if values.shape[1] != metric.axes:
+            raise InputError(
+                f"{name}: {metric} needs {metric.axes} coordinates a city, not {values.shape[1]}"
+            )
+        _refuse_first(~(np.abs(values) <= LARGEST_NUMBER), values, name, "not a usable number")
+        if metric is Metric.GREAT_CIRCLE:
+            beyond = np.abs(values) > (90, 360)
+            _refuse_first(beyond, values, name, "out of range for a latitude and a longitude")
+        return cls(name, metric, values)
+
+    @classmethod
+    def from_matrix(cls, weights: ArrayLike, name: str = "matrix") -> "Instance":
+        """Cities with `weights[i][j]` as the distance from i to j. The diagonal is ignored."""
+        values = _as_table(weights, name)
+        rows, columns = values.shape
+        if rows != columns:
+            raise InputError(f"{name}: a distance matrix must be square, not {rows} by {columns}")
+        np.fill_diagonal(values, 0)
+        _refuse_first(~(np.abs(values) <= LARGEST_NUMBER), values, name, "not a usable number")
+        _refuse_first(values < 0, values, name, "a negative distance")
+        return cls(name, Metric.EXPLICIT, values)
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {self.cities} cities, {self.metric}>"
+
+    @property
+    def cities(self) -> int:
+        return len(self.values)
+
+    @property
+    def coordinates(self) -> Reals | None:
+        return None if self.metric is Metric.EXPLICIT else self.values
+
+    @cached_property
+    def points(self) -> Reals:
+        """The coordinates in a space where nearer points are nearer cities."""
+        return metrics.embed(self.metric, self.values)
+
+    @cached_property
+    def symmetric(self) -> bool:
+        return self.metric is not Metric.EXPLICIT or np.array_equal(self.values, self.values.T)
+
+    @cached_property
+    def digest(self) -> str:
+        """Identifies the problem, whatever its name or file. Stored results rely on its form."""
+        header = f"{self.metric} {self.cities}\n".encode()
+        return hashlib.sha256(header + self.values.astype("<f8").tobytes()).hexdigest()[:32]
+
+    def distances(self, start: ArrayLike, end: ArrayLike) -> Reals:
+        """The distances from the cities `start` to the cities `end`, which broadcast."""
+        start, end = np.asarray(start), np.asarray(end)
+        if self.metric is Metric.EXPLICIT:
+            return np.asarray(self.values[start, end])
+        measured = metrics.measure(self.metric, self.points[start], self.points[end])
+        return np.where(start == end, 0.0, measured)
+
+    def dense(self) -> Reals:
+        """All distances, as a new matrix. Its size is the square of the city count."""
+        everyone = np.arange(self.cities)
+        return self.distances(everyone[:, None], everyone)
+
+    def length(self, tour: ArrayLike) -> float:
+        """The length of a closed tour, the same from any starting city. Refuses a non-tour."""
+        cities = self._as_tour(tour)
+        return math.fsum(self.distances(cities, np.roll(cities, -1)).tolist())
+
+    def _as_tour(self, tour: ArrayLike) -> Cities:
+        cities = np.asarray(tour)
+        if cities.shape != (self.cities,) or cities.dtype.kind not in "iu":
+            raise InputError(
+                f"a tour of {self.name} is {self.cities} whole numbers, "
+                f"not {cities.dtype} values of shape {cities.shape}"
+            )
+        missing = np.setdiff1d(np.arange(self.cities), cities)
+        if missing.size:
+            raise InputError(
+                f"the tour of {self.name} never visits city {missing[0]} (cities count from 0)"
+            )
+        return cities
+
+
+def _as_table(numbers: ArrayLike, name: str) -> Reals:
+    try:
+        # Adding 0.0 makes a copy, and turns -0.0 into 0.0 for the digest's sake.
+        values = np.ascontiguousarray(numbers, dtype=np.float64) + 0.0
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: expected a table of numbers ({error})") from None
+    if values.ndim != 2 or len(values) < 2:
+        raise InputError(f"{name}: expected a row for each of at least 2 cities")
+    return values
+
+
+def _refuse_first(wrong: ArrayLike, values: Reals, name: str, cause: str) -> None:
+    if np.any(wrong):
+        row, column = np.argwhere(wrong)[0]
+        raise InputError(
+            f"{name}: row {row + 1}, column {column + 1}: {values[row, column]:g} is {cause}"
+        )

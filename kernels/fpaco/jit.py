@@ -1,0 +1,92 @@
+"""The Numba decorators, and the cache that makes a compile happen once per machine.
+
+Numba's own cache runs stale code after a callee in another file has changed. Ours is a folder
+named by the digest of this package's source, so any change starts afresh.
+"""
+
+import getpass
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+
+from fpaco.source import source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Division by zero cannot raise, and arrays are not reference-counted, so they cannot be allocated
+# either: a search makes its arrays during set-up. Counting references would cost more than a step.
+_LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_INTERNAL: dict[str, Any] = {**_LEAN, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def entry(function: Function) -> Function:
+    """Compiles a function that Python calls, and caches it with everything that it calls."""
+    # Numba reads the folder while it decorates; other users of Numba keep theirs.
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    try:
+        return cast(Function, numba.njit(cache=True, **_LEAN)(function))
+    finally:
+        config.CACHE_DIR = theirs
+
+
+def compiled(function: Function) -> Function:
+    """Compiles a function that only compiled code may call."""
+    return cast(Function, numba.njit(**_INTERNAL)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Like `compiled`, for a small function that must cost no call."""
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))
+
+
+@cache
+def cache_folder() -> Path:
+    """The first writable of `FPARUN_CACHE`, the user's cache and the temporary folder."""
+    for root in _cache_roots():
+        with suppress(OSError):
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            # The cache holds code, so never take it from a folder that someone else planted.
+            if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
+                continue
+            folder = root / "compiled" / source_digest()
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return Path(tempfile.mkdtemp(prefix="fparun-"))
+
+
+@contextmanager
+def compiling_once(name: str, announce: Callable[[], None]) -> Iterator[None]:
+    """Lets one process on this machine compile `name`, while the others wait for its cache."""
+    config: Any = numba.config
+    target = config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    done = cache_folder() / f"{name}-{target}-numba{numba.__version__}.done"
+    if done.exists():
+        yield
+        return
+    with done.with_suffix(".lock").open("w") as lock:
+        if os.name == "posix":
+            import fcntl
+
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if not done.exists():
+            announce()
+        yield
+        done.touch()
+
+
+def _cache_roots() -> Iterator[Path]:
+    if chosen := os.environ.get("FPARUN_CACHE"):
+        yield Path(chosen)
+    with suppress(RuntimeError):  # there may be no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fparun"
+    with suppress(KeyError, OSError):  # or no user name
+        yield Path(tempfile.gettempdir()) / f"fparun-{getpass.getuser()}"

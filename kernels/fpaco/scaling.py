@@ -1,0 +1,86 @@
+"""The integer distances that searches see: an instance's own where they fit, else scaled.
+
+Integer sums do not depend on their order, so every device finds the same lengths and ties.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from fpaco import metrics
+from fpaco.arrays import Int32s, Reals
+from fpaco.instance import Instance
+from fpaco.metrics import Metric
+
+DISTANCE_BITS = 30
+LONGEST_DISTANCE = 1 << DISTANCE_BITS
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A search's distance is `min(rint(distance * factor), LONGEST_DISTANCE)`."""
+
+    factor: float
+    """A power of two, so that the product is exact and equal distances stay equal."""
+    rounds: bool
+    """Whether that loses anything."""
+
+    def integers(self, distances: Reals) -> Int32s:
+        scaled: Reals = np.minimum(np.rint(distances * self.factor), LONGEST_DISTANCE)
+        return scaled.astype(np.int32)
+
+    def at_most(self, length: float, cities: int) -> int:
+        """The largest integer length that a tour no longer than `length` can have."""
+        rounding = (cities + 1) // 2 if self.rounds else 0
+        # The margin keeps 1.15 * 100 from falling short of 115.
+        scaled = min(length * self.factor * (1 + 2**-50), cities * LONGEST_DISTANCE)
+        return math.floor(scaled) + rounding
+
+
+@lru_cache(maxsize=4)
+def scale_of(instance: Instance) -> Scale:
+    """The scale of an instance. For coordinates, this takes time linear in the city count."""
+    if instance.metric is Metric.EXPLICIT:
+        longest = float(instance.values.max())
+        whole = np.array_equal(instance.values, np.rint(instance.values))
+    else:
+        longest = _diameter_bound(instance)
+        whole = instance.metric.rounded
+    if longest == 0 or (whole and longest <= LONGEST_DISTANCE):
+        return Scale(1.0, rounds=False)
+    if instance.metric is Metric.EXPLICIT:
+        # People forbid an edge with a huge weight, which must not round the others to nothing.
+        # No edge longer than a whole tour can be part of a better one.
+        longest = min(longest, 2 * nearest_neighbour_length(instance.values) or longest)
+    exponent = min(DISTANCE_BITS - math.frexp(longest)[1], 1000)
+    return Scale(math.ldexp(1, exponent), rounds=True)
+
+
+@lru_cache(maxsize=2)
+def integer_matrix(instance: Instance) -> Int32s:
+    """All distances as a search sees them. Callers share the result, so it is read-only."""
+    matrix = scale_of(instance).integers(instance.dense())
+    matrix.flags.writeable = False
+    return matrix
+
+
+def nearest_neighbour_length(matrix: Reals | Int32s) -> float:
+    """The length of the closed tour from the first city that always takes the nearest next."""
+    barred = np.zeros(len(matrix))
+    city, length = 0, 0.0
+    for _ in range(len(matrix) - 1):
+        barred[city] = np.inf
+        nearest = int(np.argmin(matrix[city] + barred))
+        length += float(matrix[city, nearest])
+        city = nearest
+    return length + float(matrix[city, 0])
+
+
+def _diameter_bound(instance: Instance) -> float:
+    """No two cities are further apart than their two distances to the first one."""
+    points = instance.points
+    return 2 * float(metrics.measure(instance.metric, points[0], points).max()) + (
+        2 if instance.metric.rounded else 0
+    )

@@ -1,0 +1,192 @@
+"""What a search must do, and the one loop that drives any search on any device."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fpaco.algorithm import Algorithm, Parameters
+from fpaco.arrays import Cities, Int64s, Reals
+from fpaco.instance import Instance
+from fpaco.stop import MOST_ITERATIONS, Stop, StopReason
+
+LONGEST_CHUNK = 4096
+"""The most iterations that one call of `advance` is asked for."""
+CHUNK_SECONDS = 0.4
+"""Well short of a display's 2 s watchdog, and short enough for Ctrl-C to feel prompt."""
+GROWTH = 4
+"""A chunk is at most this many times the iterations whose pace has been measured."""
+
+
+class Colony(NamedTuple):
+    """One run within a batch."""
+
+    parameters: Parameters
+    seed: int
+    target: int = 0
+    """The colony freezes after the iteration in which its best integer length falls to this."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Colonies that advance together on one instance. On the CPU there is exactly one."""
+
+    algorithm: Algorithm
+    instance: Instance
+    colonies: tuple[Colony, ...]
+    layout: str | None = None
+
+
+class Search(Protocol):
+    """The state of a batch. Making it is set-up; only `advance` is timed."""
+
+    def __init__(self, batch: Batch) -> None: ...
+
+    def advance(self, first_iteration: int, count: int) -> None:
+        """Runs iterations, counted from 0. On a GPU this only queues them."""
+
+    def history(self, count: int) -> Int64s:
+        """The best integer length after each iteration of the last call: [iteration, colony].
+
+        Entries after the iteration in which a colony froze are ignored.
+        """
+
+    def tours(self) -> Cities:
+        """The best tour so far: [colony, position]."""
+
+    def state(self) -> Mapping[str, NDArray[Any]]:
+        """Trails, weights and whatever else must match between devices, each [colony, ...]."""
+
+
+class Trace(NamedTuple):
+    """The iterations, counted from 1, that improved on the best tour: when, and to what length."""
+
+    iterations: Int64s
+    seconds: Reals
+    lengths: Reals
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result of one run."""
+
+    tour: Cities
+    length: float
+    """Measured on the instance itself, not taken from the search."""
+    iterations_done: int
+    stop_reason: StopReason
+    trace: Trace
+    seconds: float
+    """The search alone. In a batch, this and the other times are the run's equal share."""
+    setup_seconds: float
+    device: str
+    layout: str | None
+
+    @property
+    def best_iteration(self) -> int:
+        return int(self.trace.iterations[-1])
+
+
+Clock = Callable[[Callable[[], None]], float]
+"""Does some work on a device, waits for it to finish, and returns the seconds that it took."""
+Progress = Callable[[int, float], None]
+"""Is told the iterations done and the seconds spent, after each chunk."""
+
+
+def cpu_clock(work: Callable[[], None]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+class Course:
+    """How each colony's best length fell, put together from the histories of the chunks."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._targets = np.array([colony.target for colony in batch.colonies])
+        self._best = np.full(len(batch.colonies), np.iinfo(np.int64).max)
+        self._improvements: list[Int64s] = []
+        self._chunk_ends = [(0, 0.0)]
+        self.iterations_done = np.zeros(len(batch.colonies), np.int64)
+        self.seconds = 0.0
+
+    @property
+    def iterations(self) -> int:
+        return self._chunk_ends[-1][0]
+
+    @property
+    def frozen(self) -> NDArray[np.bool_]:
+        return self._best <= self._targets
+
+    def add_chunk(self, history: Int64s, seconds: float) -> None:
+        before = np.vstack([self._best, history[:-1]])
+        running = np.logical_and.accumulate(before > self._targets)
+        rows, colonies = np.nonzero(running & (history < before))
+        lengths = history[rows, colonies]
+        self._improvements.append(np.stack([colonies, self.iterations + rows + 1, lengths]))
+        np.minimum.at(self._best, colonies, lengths)
+        self.iterations_done += running.sum(axis=0)
+        self.seconds += seconds
+        self._chunk_ends.append((int(self.iterations_done.max()), self.seconds))
+
+    def traces(self) -> list[Trace]:
+        """Each colony's trace, in integer lengths and the seconds of the whole batch."""
+        colonies, iterations, lengths = np.hstack(self._improvements)
+        seconds = np.interp(iterations, *np.transpose(self._chunk_ends))
+        by_colony = np.split(
+            np.argsort(colonies, kind="stable"), np.cumsum(np.bincount(colonies))[:-1]
+        )
+        return [Trace(iterations[own], seconds[own], lengths[own] * 1.0) for own in by_colony]
+
+
+def drive(
+    search: Search,
+    batch: Batch,
+    stop: Stop,
+    clock: Clock,
+    pace: float | None = None,
+    progress: Progress | None = None,
+) -> Course:
+    """Advances a search in chunks until a stop rule is met. Chunk sizes change no result.
+
+    `pace` is the seconds per iteration, if a rehearsal has shown it. A short run is then one
+    chunk; without it the chunks start at one iteration and grow.
+    """
+    course = Course(batch)
+    trusted = LONGEST_CHUNK if pace is not None and not stop.solo else 1
+    while count := _next_chunk(course, stop, pace, trusted):
+        seconds = clock(lambda: search.advance(course.iterations, count))
+        course.add_chunk(search.history(count), seconds)
+        pace = seconds / count
+        # The time to a target is the result, so the chunk that overshoots it must be short.
+        trusted = course.iterations * GROWTH if stop.target_gap is None else course.iterations
+        if progress:
+            progress(course.iterations, course.seconds)
+    return course
+
+
+def stop_reason(course: Course, colony: int, stop: Stop) -> StopReason:
+    if course.frozen[colony]:
+        return "zero_length" if stop.target_gap is None else "target_gap"
+    return "iterations" if course.iterations == _last_iteration(stop) else "time_limit"
+
+
+def _last_iteration(stop: Stop) -> int:
+    return stop.iterations or MOST_ITERATIONS
+
+
+def _next_chunk(course: Course, stop: Stop, pace: float | None, trusted: int) -> int:
+    """The iterations to run next, or 0 to stop."""
+    if course.frozen.all():
+        return 0
+    count = min(_last_iteration(stop) - course.iterations, trusted, LONGEST_CHUNK)
+    if pace:
+        count = min(count, max(1, int(CHUNK_SECONDS / pace)))
+    if pace and stop.time_limit is not None and course.iterations:
+        # Half of what is left at a time, so that a change of pace overruns the limit by little.
+        affordable = (stop.time_limit - course.seconds) / pace
+        count = min(count, max(1, int(affordable / 2)) if affordable >= 0.5 else 0)
+    return count

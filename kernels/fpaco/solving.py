@@ -1,0 +1,223 @@
+"""From a request to its outcomes: warm-up, set-up, the timed search, and measuring the tours."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fpaco import selftest
+from fpaco.algorithm import Algorithm, Device, Parameter, Parameters
+from fpaco.algorithms import algorithm_for, algorithm_named
+from fpaco.devices import choose_device
+from fpaco.errors import InputError, suggestion
+from fpaco.instance import Instance
+from fpaco.loading import cpu_search, cuda_search
+from fpaco.scaling import scale_of
+from fpaco.search import (
+    Batch,
+    Clock,
+    Colony,
+    Outcome,
+    Progress,
+    Search,
+    Trace,
+    cpu_clock,
+    drive,
+    stop_reason,
+)
+from fpaco.stop import Stop
+
+SEED = Parameter("seed", "seed of the random numbers", 0, 2**53 - 1, whole=True)
+REHEARSAL_ITERATIONS = 16
+MOSTLY_IDLE = 0.5
+"""Below this share of the card's capacity, another layout than the first may be faster."""
+
+
+class Trial(NamedTuple):
+    """One run: checked parameters and a seed."""
+
+    parameters: Parameters
+    seed: int
+
+
+@dataclass(frozen=True)
+class Request:
+    """Runs that share a launch on a GPU. On the CPU they run in turn."""
+
+    algorithm: Algorithm
+    instance: Instance
+    trials: tuple[Trial, ...]
+    stop: Stop
+    device: Device
+    layout: str = "auto"
+
+
+def solve(
+    cities: Instance | ArrayLike,
+    algorithm: str | None = None,
+    *,
+    device: str = "auto",
+    seed: int = 0,
+    iterations: int | None = None,
+    time_limit: float | None = None,
+    target_gap: float | None = None,
+    layout: str = "auto",
+    progress: Progress | None = None,
+    **parameters: float,
+) -> Outcome:
+    """Finds a short tour of an `Instance`, or of an array with a row of x and y for each city.
+
+    Without an `algorithm`, that is `fpaco` up to 200 cities and `fpaco-large` above. Further
+    keywords are its parameters. `progress` is called with the iterations done and the seconds
+    spent. Raises `InputError` for a wrong argument, and `DeviceError` if the GPU fails.
+    """
+    instance = cities if isinstance(cities, Instance) else Instance.from_coordinates(cities)
+    chosen = algorithm_for(instance.cities) if algorithm is None else algorithm_named(algorithm)
+    request = Request(
+        chosen,
+        instance,
+        (Trial(chosen.resolve(parameters), int(SEED.check(seed))),),
+        Stop.resolve(chosen.iterations, iterations, time_limit, target_gap),
+        choose_device(device, chosen).device,
+        layout,
+    )
+    return run(request, progress)[0]
+
+
+def run(request: Request, progress: Progress | None = None) -> list[Outcome]:
+    """The outcome of each trial, in order. `DeviceMemoryError` asks for fewer at a time."""
+    batch = _batch(request)
+    if request.device == "cuda":
+        return _run_on_gpu(batch, request.stop, progress)
+    search = cpu_search(request.algorithm)
+    singles = (replace(batch, colonies=(colony,), layout=None) for colony in batch.colonies)
+    return [
+        outcome
+        for single in singles
+        for outcome in _timed(search, single, request.stop, _Timing("cpu", cpu_clock), progress)
+    ]
+
+
+def capacity(request: Request) -> int:
+    """How many trials like these the device holds at once."""
+    if request.device == "cpu":
+        return 1
+    from fpaco import gpu
+
+    batch = _batch(request)
+    if batch.layout is None and batch.algorithm.layouts:
+        batch = replace(batch, layout=batch.algorithm.layouts[0])
+    with gpu.in_use():
+        return gpu.capacity(cuda_search(batch.algorithm).footprint(batch, gpu.card()))
+
+
+class _Timing(NamedTuple):
+    device: Device
+    clock: Clock
+    pace: float | None = None
+
+
+def _batch(request: Request) -> Batch:
+    """The request as a search takes it. An open choice of layout is None."""
+    algorithm, instance = request.algorithm, request.instance
+    algorithm.check_fit(instance.name, instance.cities, instance.symmetric)
+    layouts = ("auto", *algorithm.layouts)
+    if request.layout not in layouts:
+        raise InputError(
+            f"{algorithm.name} has no layout {request.layout!r}; "
+            f"{suggestion(request.layout, layouts)}"
+        )
+    target = _target(instance, request.stop)
+    colonies = tuple(Colony(parameters, seed, target) for parameters, seed in request.trials)
+    return Batch(
+        algorithm, instance, colonies, None if request.layout == "auto" else request.layout
+    )
+
+
+def _target(instance: Instance, stop: Stop) -> int:
+    if stop.target_gap is None:
+        return 0
+    if instance.optimum is None:
+        raise InputError(f"target_gap needs an optimum, and none is known for {instance.name}")
+    length = instance.optimum * (1 + stop.target_gap / 100)
+    return scale_of(instance).at_most(length, instance.cities)
+
+
+def _run_on_gpu(batch: Batch, stop: Stop, progress: Progress | None) -> list[Outcome]:
+    from fpaco import gpu
+
+    with gpu.in_use():
+        paces = {layout: _rehearse(replace(batch, layout=layout)) for layout in _layouts(batch)}
+        layout = min(paces, key=paces.__getitem__)
+        timing = _Timing("cuda", gpu.event_clock, paces[layout])
+        search = cuda_search(batch.algorithm)
+        return _timed(search, replace(batch, layout=layout), stop, timing, progress)
+
+
+def _layouts(batch: Batch) -> tuple[str | None, ...]:
+    """The layouts that are worth timing."""
+    from fpaco import gpu
+
+    layouts = batch.algorithm.layouts
+    if batch.layout is not None or not layouts:
+        return (batch.layout,)
+    first = cuda_search(batch.algorithm).footprint(replace(batch, layout=layouts[0]), gpu.card())
+    return layouts if len(batch.colonies) < MOSTLY_IDLE * gpu.capacity(first) else layouts[:1]
+
+
+_paces: dict[object, float] = {}
+
+
+def _rehearse(batch: Batch) -> float:
+    """Verifies and warms up a batch's kernels, off the clock. Returns its seconds an iteration."""
+    from fpaco import gpu
+
+    search = cuda_search(batch.algorithm)
+    footprint = search.footprint(batch, gpu.card())
+    key = (batch.algorithm.name, batch.instance.digest, footprint, len(batch.colonies))
+    if key not in _paces:
+        gpu.prepare(footprint)
+        selftest.verify_once(batch, footprint)
+        unending = replace(batch, colonies=tuple(c._replace(target=0) for c in batch.colonies))
+        stop = Stop(REHEARSAL_ITERATIONS, time_limit=0.2)
+        course = drive(search(unending), unending, stop, gpu.event_clock)
+        _paces[key] = course.seconds / course.iterations
+    return _paces[key]
+
+
+def _timed(
+    make_search: Callable[[Batch], Search],
+    batch: Batch,
+    stop: Stop,
+    timing: _Timing,
+    progress: Progress | None,
+) -> list[Outcome]:
+    start = time.perf_counter()
+    search = make_search(batch)
+    course = drive(search, batch, stop, timing.clock, timing.pace, progress)
+    tours = search.tours().astype(np.int32)
+    setup_seconds = max(0.0, time.perf_counter() - start - course.seconds)
+
+    share = 1 / len(batch.colonies)
+    factor = scale_of(batch.instance).factor
+    outcomes = []
+    for colony, (tour, trace) in enumerate(zip(tours, course.traces(), strict=True)):
+        length = batch.instance.length(tour)
+        lengths = np.append(np.maximum(trace.lengths[:-1] / factor, length), length)
+        outcomes.append(
+            Outcome(
+                tour=tour,
+                length=length,
+                iterations_done=int(course.iterations_done[colony]),
+                stop_reason=stop_reason(course, colony, stop),
+                trace=Trace(trace.iterations, trace.seconds * share, lengths),
+                seconds=course.seconds * share,
+                setup_seconds=setup_seconds * share,
+                device=timing.device,
+                layout=batch.layout,
+            )
+        )
+    return outcomes

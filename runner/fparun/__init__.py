@@ -1,0 +1,1 @@
+"""A benchmark runner for FP-ACO."""

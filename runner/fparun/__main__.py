@@ -1,0 +1,3 @@
+from fparun.cli import main
+
+main()

@@ -1,0 +1,24 @@
+"""Fixtures that the whole suite shares."""
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.needs import TSPLIB, require
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def tsplib(monkeypatch):
+    """The folder of TSPLIB files, which is also where names are looked up."""
+    require((TSPLIB / "eil51.tsp").exists(), f"no TSPLIB files in {TSPLIB}; set FPARUN_INSTANCES")
+    monkeypatch.setenv("FPARUN_INSTANCES", str(TSPLIB))
+    return TSPLIB
