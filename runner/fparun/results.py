@@ -1,0 +1,121 @@
+"""Reads a results folder, during a sweep as well as after it. `store.py` writes it."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fpaco.errors import InputError, suggestion
+from fpaco.instance import Instance
+from fpaco.metrics import Metric
+from fparun.columns import FORMAT, FORMAT_KEY, OPTION_PREFIX, SCHEMA, widened
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PARTS = "part-[0-9]*.parquet"
+INSTANCES = "_instances"
+GRIDS = "_grids"
+
+
+def load_results(
+    *folders: str | PathLike[str], columns: Sequence[str] | None = None
+) -> "pd.DataFrame":
+    """The rows of one or more results folders: one row per run, failed ones included.
+
+    Name the `columns` that you need to save memory; tours and traces take most of it. A column
+    that an older folder lacks is null there. Raises `InputError` for a folder with no results.
+    """
+    if not folders:
+        raise InputError("name at least one results folder")
+    distinct = {Path(folder).resolve(): Path(folder) for folder in folders}
+    tables = [read_part(part, columns) for folder in distinct.values() for part in _parts(folder)]
+    try:
+        schema = pa.unify_schemas([SCHEMA, *(table.schema for table in tables)])
+    except pa.ArrowException as error:
+        raise InputError(f"these folders disagree on the type of a column: {error}") from None
+    if columns is not None:
+        schema = pa.schema([_field(schema, name) for name in dict.fromkeys(columns)])
+    frame: pd.DataFrame = pa.concat_tables(widened(table, schema) for table in tables).to_pandas()
+    return frame
+
+
+def part_paths(folder: Path) -> list[Path]:
+    return sorted(folder.glob(PARTS))
+
+
+def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+    """One part, with those of the columns that it has."""
+    try:
+        # One handle for the footer and the data, since a sweep may replace the file meanwhile.
+        with pa.OSFile(str(path)) as handle:
+            part = pq.ParquetFile(handle)
+            _check_format(path, part.schema_arrow)
+            names = part.schema_arrow.names
+            return part.read([name for name in names if columns is None or name in columns])
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"{path} cannot be read as Parquet: {error}") from None
+
+
+def instance_path(folder: Path, digest: str) -> Path:
+    return folder / INSTANCES / f"{digest}.npz"
+
+
+def write_instance(instance: Instance, file: BinaryIO) -> None:
+    """Writes what `stored_instance` reads."""
+    arrays = {
+        "name": instance.name,
+        "metric": str(instance.metric),
+        "values": instance.values,
+        "city_names": instance.city_names,
+        "display": instance.display,
+        "optimum": instance.optimum,
+    }
+    present = {name: np.asarray(array) for name, array in arrays.items() if array is not None}
+    np.savez_compressed(file, allow_pickle=False, **present)
+
+
+def stored_instance(folder: str | PathLike[str], digest: str) -> Instance | None:
+    """The instance of the rows with this `instance_digest`, if the folder has kept it."""
+    path = instance_path(Path(folder), digest)
+    if not (digest.isalnum() and path.is_file()):
+        return None
+    with np.load(path, allow_pickle=False) as arrays:
+        return Instance(
+            str(arrays["name"]),
+            Metric(str(arrays["metric"])),
+            arrays["values"],
+            city_names=tuple(arrays["city_names"].tolist()) if "city_names" in arrays else None,
+            display=arrays.get("display"),
+            optimum=float(arrays["optimum"]) if "optimum" in arrays else None,
+        )
+
+
+def _parts(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder")
+    if parts := part_paths(folder):
+        return parts
+    inside = sorted({part.parent for part in folder.glob(f"*/{PARTS}")})
+    hint = f"did you mean {inside[0]}?" if inside else "`fparun sweep` writes them"
+    raise InputError(f"{folder} holds no results; {hint}")
+
+
+def _check_format(path: Path, schema: pa.Schema) -> None:
+    version = (schema.metadata or {}).get(FORMAT_KEY, b"")
+    if not version.isdigit():
+        raise InputError(f"{path} was not written by fparun")
+    if int(version) > FORMAT:
+        raise InputError(f"{path} has format {int(version)}, which needs a newer fparun")
+
+
+def _field(schema: pa.Schema, name: str) -> pa.Field:
+    if name in schema.names:
+        return schema.field(name)
+    if name.startswith(OPTION_PREFIX):
+        raise InputError(f"no run here has the option {name.removeprefix(OPTION_PREFIX)!r}")
+    raise InputError(f"there is no column {name!r}; {suggestion(name, schema.names)}")
