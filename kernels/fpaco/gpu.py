@@ -39,6 +39,11 @@ def card() -> Card:
     )
 
 
+def versions() -> tuple[str, str]:
+    """Those of CuPy and of NVRTC."""
+    return cupy.__version__, "{}.{}".format(*cupy.cuda.nvrtc.getVersion())
+
+
 @cache
 def _stream() -> Any:
     """All work goes to one stream of our own, since the default stream cannot be captured."""
