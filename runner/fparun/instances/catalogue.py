@@ -1,0 +1,30 @@
+"""TSPLIB's instances by name, with their published optima. docs/instances.md gives the sources."""
+
+import csv
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+
+class Entry(NamedTuple):
+    file: str
+    cities: int
+    optimum: float
+    digest: str
+    """The `Instance.digest` of its content."""
+
+    @property
+    def name(self) -> str:
+        return self.file.partition(".")[0]
+
+
+@cache
+def catalogue() -> dict[str, Entry]:
+    """Every entry, by its name in lower case."""
+    _, *rows = csv.reader(files(__package__).joinpath("catalogue.csv").read_text().splitlines())
+    entries = (Entry(row[0], int(row[1]), float(row[2]), row[3]) for row in rows)
+    return {entry.name.lower(): entry for entry in entries}
+
+
+def published_optimum(digest: str) -> float | None:
+    return next((entry.optimum for entry in catalogue().values() if entry.digest == digest), None)

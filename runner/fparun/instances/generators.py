@@ -1,0 +1,74 @@
+"""Seeded random instances.
+
+Their names stand for their content in stored results, so nothing here may ever change a bit. That
+is why it is all integer arithmetic, and why NumPy's generators, which may change, are not used.
+"""
+
+import hashlib
+import math
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from fpaco.algorithm import Parameter
+from fpaco.arrays import Int64s
+from fpaco.errors import InputError, suggestion
+from fpaco.instance import Instance
+from fpaco.metrics import Metric
+from fparun.instances.limits import MOST_CITIES
+
+SIDE = 1_000_000
+CITIES = Parameter("cities", "cities to generate", 2, MOST_CITIES, whole=True)
+SEED = Parameter("seed", "seed of a generated instance", 0, 2**53 - 1, whole=True)
+BELL_TERMS = 12
+"""The sum of this many uniform numbers is nearly normal, and their range is its deviation."""
+
+
+def generate(kind: str, cities: int, seed: int) -> Instance:
+    """A `uniform` or `clustered` EUC_2D instance, the same on every machine and in any release."""
+    name = generated_name(kind, cities, seed)
+    return Instance.from_coordinates(KINDS[kind](name, int(cities)), Metric.EUC_2D, name)
+
+
+def generated_name(kind: str, cities: int, seed: int) -> str:
+    """The name, such as uniform-25-s1, that works wherever a TSPLIB name does."""
+    if kind not in KINDS:
+        raise InputError(f"there is no generator {kind!r}; {suggestion(kind, KINDS)}")
+    return f"{kind}-{CITIES.check(cities)}-s{SEED.check(seed)}"
+
+
+def generate_named(name: str) -> Instance | None:
+    """The instance of a generated name, or None if the name has another form."""
+    parts = re.fullmatch(r"([a-z]+)-([0-9]{1,30})-s([0-9]{1,30})", name.lower())
+    if parts is None:
+        return None
+    try:
+        return generate(parts[1], int(parts[2]), int(parts[3]))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _uniform(name: str, cities: int) -> Int64s:
+    return _draw(name, SIDE, cities, 2)
+
+
+def _clustered(name: str, cities: int) -> Int64s:
+    """Bell-shaped clouds around uniform centres. Together they cover a like share at any size."""
+    clusters = 2 + math.isqrt(cities) // 2
+    deviation = SIDE // math.isqrt(150 * clusters)
+    centres = _draw(f"{name} centres", SIDE, clusters, 2)
+    points = centres[_draw(f"{name} members", clusters, cities)]
+    for term in range(BELL_TERMS):
+        points += _draw(f"{name} offsets {term}", deviation, cities, 2) - deviation // 2
+    # Mirrored at the edges: clipping would line cities up along them.
+    return np.asarray(SIDE - 1 - np.abs(SIDE - 1 - np.abs(points)))
+
+
+def _draw(purpose: str, below: int, *shape: int) -> Int64s:
+    """Uniform whole numbers, read from the SHAKE-128 stream of a text."""
+    stream = hashlib.shake_128(purpose.encode()).digest(8 * math.prod(shape))
+    return np.asarray(np.frombuffer(stream, "<u8") % np.uint64(below), np.int64).reshape(shape)
+
+
+KINDS: dict[str, Callable[[str, int], Int64s]] = {"uniform": _uniform, "clustered": _clustered}

@@ -1,0 +1,17 @@
+"""The largest inputs. Past these the refusal comes before the memory is taken."""
+
+from fpaco.errors import InputError
+
+MOST_BYTES = 256 * 2**20
+"""Of a file, after unpacking."""
+MOST_CITIES = 1_000_000
+MOST_MATRIX_CITIES = 5_000
+
+
+def check_city_count(place: str, cities: int, *, matrix: bool = False) -> None:
+    most = MOST_MATRIX_CITIES if matrix else MOST_CITIES
+    if cities > most:
+        kind = " for a distance matrix" if matrix else ""
+        raise InputError(f"{place}: {cities:,} cities are over the limit of {most:,}{kind}")
+    if cities < 2:
+        raise InputError(f"{place}: a tour needs at least 2 cities, not {cities}")

@@ -1,0 +1,170 @@
+"""The syntax that TSPLIB's problems and tours share: keywords, and sections of numbers."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from fpaco.arrays import Reals
+from fpaco.errors import InputError, suggestion
+from fparun.instances.text import filled_lines, quoted
+
+KEYWORDS = (
+    "TYPE",
+    "DIMENSION",
+    "EDGE_WEIGHT_TYPE",
+    "EDGE_WEIGHT_FORMAT",
+    "NODE_COORD_SECTION",
+    "EDGE_WEIGHT_SECTION",
+    "DISPLAY_DATA_SECTION",
+    "TOUR_SECTION",
+)
+REMARKS = ("NAME", "COMMENT", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
+"""Keywords that change nothing."""
+UNSUPPORTED = {
+    "FIXED_EDGES_SECTION": "edges that a tour must use",
+    "EDGE_DATA_FORMAT": "a graph with missing edges",
+    "EDGE_DATA_SECTION": "a graph with missing edges",
+    "CAPACITY": "vehicle routing",
+    "DEMAND_SECTION": "vehicle routing",
+    "DEPOT_SECTION": "vehicle routing",
+}
+
+_KEYWORD_LINE = re.compile(
+    r"^[^\S\n]*+(?!(?:nan|inf|infinity)\b)([a-z][\w]*+)[^\S\n]*+([:=]?)(.*)",
+    re.IGNORECASE | re.MULTILINE | re.ASCII,
+)
+_SIGNATURE = re.compile(
+    r"^[^\S\n]*+(?:\w+_SECTION\b|EDGE_WEIGHT_TYPE\b|DIMENSION[^\S\n]*+:)",
+    re.IGNORECASE | re.MULTILINE,
+)
+_HASH_COMMENT = re.compile(r"#.*")
+# A whole matrix may stand on one line, which is then split a piece at a time.
+_PIECE = re.compile(r".{1,65536}\S*")
+
+
+class Entry(NamedTuple):
+    """A keyword's value, or a section's body, and the line on which it starts."""
+
+    line: int
+    text: str
+
+
+@dataclass(frozen=True)
+class Document:
+    source: str
+    entries: dict[str, Entry] = field(default_factory=dict)
+
+    def place(self, line: int) -> str:
+        return f"{self.source}: line {line}"
+
+    def refusal(self, keyword: str, cause: str) -> InputError:
+        return InputError(f"{self.place(self.entries[keyword].line)}: {cause}")
+
+    def required(self, keyword: str) -> Entry:
+        if keyword not in self.entries:
+            raise InputError(f"{self.source}: there is no {keyword}")
+        return self.entries[keyword]
+
+    def word(self, keyword: str) -> str:
+        """The first word of a keyword's value, in capitals. Some files have a remark after it."""
+        return "".join(self.required(keyword).text.split(maxsplit=1)[:1]).strip("\"'").upper()
+
+    def dimension(self) -> int:
+        word = self.word("DIMENSION")
+        if not (digits := re.fullmatch(r"([0-9]{1,18})(\.0)?", word)):
+            raise self.refusal("DIMENSION", f"DIMENSION must be a whole number, not {quoted(word)}")
+        return int(digits[1])
+
+    def rows(self, section: str) -> Iterator[tuple[int, list[float]]]:
+        """The numbers on each line of a section, with the line's number."""
+        entry = self.required(section)
+        for line, text in filled_lines(entry.text, entry.line):
+            for piece in _PIECE.finditer(text):
+                yield line, self._numbers(line, piece[0])
+
+    def numbers(self, section: str, most: int) -> Reals:
+        """A section's numbers, however its lines are broken. It stops soon after `most`."""
+        values = array("d")
+        for _, row in self.rows(section):
+            values.extend(row)
+            if len(values) > most:
+                break
+        return np.frombuffer(values)
+
+    def _numbers(self, line: int, text: str) -> list[float]:
+        words = text.replace("\N{MINUS SIGN}", "-").split()
+        try:
+            return list(map(float, words))
+        except ValueError:
+            return [self._number(line, word) for word in _split_punctuated(words)]
+
+    def _number(self, line: int, word: str) -> float:
+        if re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", word):
+            raise InputError(
+                f"{self.place(line)}: the comma in {quoted(word)} may mark decimals or thousands; "
+                "write a decimal point, or leave the comma out"
+            )
+        try:
+            return float(word.replace(",", "."))
+        except ValueError:
+            raise InputError(f"{self.place(line)}: {quoted(word)} is not a number") from None
+
+
+def is_tsplib(text: str) -> bool:
+    return _SIGNATURE.search(text) is not None
+
+
+def parse(text: str, source: str) -> Document:
+    """Finds the keywords. What would change the problem is refused, never passed over."""
+    document = Document(source)
+    text = _HASH_COMMENT.sub("", text)
+    matches = chain(_KEYWORD_LINE.finditer(text), [None])
+    line, counted, match = 1, 0, next(matches)
+    in_section = False
+    while match:
+        following = next(matches)
+        line += text.count("\n", counted, match.start())
+        counted, keyword = match.start(), match[1].upper()
+        end = following.start() if following else len(text)
+        if keyword == "EOF":
+            break
+        _check_keyword(document, keyword, line, strict=in_section and not match[2])
+        in_section = keyword.endswith("_SECTION")
+        if keyword in KEYWORDS:
+            body = text[match.start(3) : end] if in_section else match[3]
+            document.entries[keyword] = Entry(line, body)
+        match = following
+    return document
+
+
+def _check_keyword(document: Document, keyword: str, line: int, *, strict: bool) -> None:
+    """Passes over people's own remarks, except where they may stand for data."""
+    place = document.place(line)
+    if keyword in document.entries:
+        first = document.entries[keyword].line
+        raise InputError(f"{place}: {keyword} was already given on line {first}")
+    if keyword in UNSUPPORTED:
+        raise InputError(f"{place}: {keyword} ({UNSUPPORTED[keyword]}) is not supported")
+    if keyword not in KEYWORDS + REMARKS and (strict or "SECTION" in keyword):
+        raise InputError(
+            f"{place}: {quoted(keyword)} is neither a number nor a keyword that is supported; "
+            + likely(keyword, [known for known in KEYWORDS if known.endswith("_SECTION")])
+        )
+
+
+def likely(word: str, known: list[str]) -> str:
+    """A suggestion in TSPLIB's capitals."""
+    hint = suggestion(word[:100], map(str.lower, known))
+    return re.sub(r"\b(" + "|".join(known) + r")\b", lambda m: m[0].upper(), hint, flags=re.I)
+
+
+def _split_punctuated(words: list[str]) -> list[str]:
+    """Splits "1, 2, 3", "1;2;3" and "1,2,3", and keeps the decimal commas of "1 2,5 3"."""
+    if len(words) == 1:
+        words = words[0].split(";" if ";" in words[0] else ",")
+    return [bare for word in words if (bare := word.strip(",;"))]

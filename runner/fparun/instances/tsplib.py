@@ -1,0 +1,135 @@
+"""Reads TSPLIB's TSP and ATSP files."""
+
+from array import array
+from dataclasses import replace
+
+import numpy as np
+
+from fpaco.arrays import Reals
+from fpaco.errors import InputError
+from fpaco.instance import LARGEST_NUMBER, Instance
+from fpaco.metrics import Metric
+from fparun.instances.limits import check_city_count
+from fparun.instances.sections import Document, likely, parse
+from fparun.instances.text import quoted
+
+# A triangle read by columns is the other triangle read by rows. Each: (upper, with its diagonal).
+TRIANGLES = {
+    "UPPER_ROW": (True, False),
+    "LOWER_COL": (True, False),
+    "UPPER_DIAG_ROW": (True, True),
+    "LOWER_DIAG_COL": (True, True),
+    "LOWER_ROW": (False, False),
+    "UPPER_COL": (False, False),
+    "LOWER_DIAG_ROW": (False, True),
+    "UPPER_DIAG_COL": (False, True),
+}
+
+
+def read_tsplib(text: str, source: str) -> Instance:
+    """The instance in a TSPLIB text. It is named `source`, as the place of any fault is."""
+    document = parse(text, source)
+    if "TYPE" in document.entries:
+        _choice(document, "TYPE", ["TSP", "ATSP"])
+    metric = Metric(_choice(document, "EDGE_WEIGHT_TYPE", list(Metric)))
+    if metric is Metric.EXPLICIT:
+        return _read_matrix(document)
+    if "EDGE_WEIGHT_SECTION" in document.entries:
+        raise document.refusal(
+            "EDGE_WEIGHT_SECTION", f"these weights need EDGE_WEIGHT_TYPE: EXPLICIT, not {metric}"
+        )
+    nodes = _read_nodes(document, "NODE_COORD_SECTION", metric.axes)
+    instance = Instance.from_coordinates(nodes[:, 1:], metric, source)
+    if np.array_equal(nodes[:, 0], np.arange(1, len(nodes) + 1)):
+        return instance
+    return replace(instance, city_names=tuple(f"{number:.0f}" for number in nodes[:, 0]))
+
+
+def _choice(document: Document, keyword: str, supported: list[str]) -> str:
+    word = document.word(keyword)
+    if word not in supported:
+        raise document.refusal(
+            keyword, f"{keyword} {quoted(word)} is not supported; {likely(word, supported)}"
+        )
+    return word
+
+
+def _city_count(document: Document, *, matrix: bool) -> int:
+    cities = document.dimension()
+    check_city_count(document.place(document.entries["DIMENSION"].line), cities, matrix=matrix)
+    return cities
+
+
+def _read_nodes(document: Document, section: str, axes: int) -> Reals:
+    """Rows of a city's number and its coordinates, in the order of the numbers."""
+    declared = _city_count(document, matrix=False) if "DIMENSION" in document.entries else None
+    values = array("d")
+    lines: dict[float, int] = {}
+    for line, row in document.rows(section):
+        if fault := _node_fault(row, axes, lines):
+            raise InputError(f"{document.place(line)}: {fault}")
+        lines[row[0]] = line
+        values.extend(row)
+        if len(lines) > 2:
+            check_city_count(document.source, len(lines))
+    if declared not in (None, len(lines)):
+        raise document.refusal(
+            "DIMENSION", f"DIMENSION is {declared}, but {section} lists {len(lines)} cities"
+        )
+    nodes = np.frombuffer(values).reshape(-1, 1 + axes)
+    return nodes[np.argsort(nodes[:, 0])]
+
+
+def _node_fault(row: list[float], axes: int, lines: dict[float, int]) -> str | None:
+    if len(row) != 1 + axes:
+        return f"expected a city's number and {axes} coordinates, but found {len(row)} numbers"
+    for value in row:
+        if not abs(value) <= LARGEST_NUMBER:
+            return f"{value:g} is not a usable number"
+    if not row[0].is_integer():
+        return f"a city's number must be whole, not {row[0]:g}"
+    if row[0] in lines:
+        return f"city {row[0]:.0f} was already given on line {lines[row[0]]}"
+    return None
+
+
+def _read_matrix(document: Document) -> Instance:
+    cities = _city_count(document, matrix=True)
+    layout = _choice(document, "EDGE_WEIGHT_FORMAT", ["FULL_MATRIX", *TRIANGLES])
+    stated = document.word("TYPE") if "TYPE" in document.entries else None
+    if stated == "ATSP" and layout in TRIANGLES:
+        raise document.refusal("EDGE_WEIGHT_FORMAT", f"an ATSP needs a FULL_MATRIX, not {layout}")
+    instance = Instance.from_matrix(_read_weights(document, layout, cities), document.source)
+    if stated == "TSP" and not instance.symmetric:
+        start, end = np.argwhere(instance.values != instance.values.T)[0]
+        raise document.refusal(
+            "TYPE",
+            f"TYPE is TSP, but city {start + 1} to {end + 1} is {instance.values[start, end]:g} "
+            f"and the way back is {instance.values[end, start]:g}; if that is meant, write ATSP",
+        )
+    for section in ("DISPLAY_DATA_SECTION", "NODE_COORD_SECTION"):
+        if section in document.entries:
+            _, first = next(document.rows(section), (0, []))
+            nodes = _read_nodes(document, section, axes=3 if len(first) == 4 else 2)
+            return replace(instance, display=nodes[:, 1:3])
+    return instance
+
+
+def _read_weights(document: Document, layout: str, cities: int) -> Reals:
+    given = np.ones((cities, cities), bool)
+    if layout in TRIANGLES:
+        upper, diagonal = TRIANGLES[layout]
+        given = np.triu(given, 1 - diagonal) if upper else np.tril(given, diagonal - 1)
+    needed = int(given.sum())
+    numbers = document.numbers("EDGE_WEIGHT_SECTION", most=needed)
+    if len(numbers) != needed:
+        found = "more" if len(numbers) > needed else f"{len(numbers):,}"
+        raise document.refusal(
+            "EDGE_WEIGHT_SECTION",
+            f"{layout} with DIMENSION {cities} needs {needed:,} weights, but there are {found}",
+        )
+    weights = np.empty((cities, cities))
+    weights.T[given] = numbers
+    weights[given] = numbers
+    np.fill_diagonal(weights, 0)
+    return weights
