@@ -4,11 +4,9 @@ Numba's own cache runs stale code after a callee in another file has changed. Ou
 named by the digest of this package's source, so any change starts afresh.
 """
 
-import getpass
 import os
-import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -16,6 +14,7 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 
+from fpaco.cache import writable_cache
 from fpaco.source import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -49,18 +48,7 @@ def inlined(function: Function) -> Function:
 
 @cache
 def cache_folder() -> Path:
-    """The first writable of `FPARUN_CACHE`, the user's cache and the temporary folder."""
-    for root in _cache_roots():
-        with suppress(OSError):
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code, so never take it from a folder that someone else planted.
-            if hasattr(os, "getuid") and root.stat().st_uid != os.getuid():
-                continue
-            folder = root / "compiled" / source_digest()
-            folder.mkdir(parents=True, exist_ok=True)
-            if os.access(folder, os.W_OK):
-                return folder
-    return Path(tempfile.mkdtemp(prefix="fparun-"))
+    return writable_cache(f"compiled/{source_digest()}")
 
 
 @contextmanager
@@ -81,12 +69,3 @@ def compiling_once(name: str, announce: Callable[[], None]) -> Iterator[None]:
             announce()
         yield
         done.touch()
-
-
-def _cache_roots() -> Iterator[Path]:
-    if chosen := os.environ.get("FPARUN_CACHE"):
-        yield Path(chosen)
-    with suppress(RuntimeError):  # there may be no home
-        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fparun"
-    with suppress(KeyError, OSError):  # or no user name
-        yield Path(tempfile.gettempdir()) / f"fparun-{getpass.getuser()}"
