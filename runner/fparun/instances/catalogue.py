@@ -5,10 +5,11 @@ from functools import cache
 from importlib.resources import files
 from typing import NamedTuple
 
+LEFT_OUT = {"linhp318": "it has a fixed edge, which is not supported; lin318 has the same cities"}
+
 
 class Entry(NamedTuple):
     file: str
-    cities: int
     optimum: float
     digest: str
     """The `Instance.digest` of its content."""
@@ -22,7 +23,7 @@ class Entry(NamedTuple):
 def catalogue() -> dict[str, Entry]:
     """Every entry, by its name in lower case."""
     _, *rows = csv.reader(files(__package__).joinpath("catalogue.csv").read_text().splitlines())
-    entries = (Entry(row[0], int(row[1]), float(row[2]), row[3]) for row in rows)
+    entries = (Entry(row[0], float(row[1]), row[2]) for row in rows)
     return {entry.name.lower(): entry for entry in entries}
 
 

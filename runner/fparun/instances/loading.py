@@ -1,31 +1,102 @@
 """From what a user calls an instance to the instance."""
 
+import logging
+import math
 import os
 from dataclasses import replace
+from difflib import get_close_matches
 from pathlib import Path
+
+import numpy as np
 
 from fpaco.errors import InputError
 from fpaco.instance import Instance
-from fparun.instances.catalogue import published_optimum
+from fpaco.metrics import TSPLIB_EARTH_RADIUS_KM, Metric
+from fparun.instances import library
+from fparun.instances.catalogue import LEFT_OUT, catalogue, published_optimum
 from fparun.instances.generators import generate_named
+from fparun.instances.sections import is_tsplib
+from fparun.instances.tables import read_table
 from fparun.instances.text import read_text
 from fparun.instances.tsplib import read_tsplib
 
+SAMPLED_CITIES = 15
+UNITS_PER_STEP = {Metric.ATT: 1 / math.sqrt(10), Metric.GEO: TSPLIB_EARTH_RADIUS_KM}
+"""The distance between two of `Instance.points` that are 1 apart, where that is not 1."""
 
-def load_instance(reference: str, base: Path = Path()) -> Instance:
-    """The instance at a path (relative to `base`), or of a TSPLIB name or a generated name."""
-    if (base / reference).is_file():
-        return _read(base / reference)
-    if generated := generate_named(reference):
-        return generated
-    for folder in filter(None, os.environ.get("FPARUN_INSTANCES", "").split(os.pathsep)):
-        for suffix in (".tsp", ".atsp"):
-            if (path := Path(folder, reference + suffix)).is_file():
-                return _read(path)
-    raise InputError(f"{reference}: there is no such file or instance")
+log = logging.getLogger(__name__)
 
 
-def _read(path: Path) -> Instance:
-    instance = read_tsplib(read_text(path), str(path))
-    name = Path(path.name.removesuffix(".gz")).stem
-    return replace(instance, name=name, optimum=published_optimum(instance.digest))
+def load_instance(reference: str | os.PathLike[str], base: Path = Path()) -> Instance:
+    """The instance at a path (relative to `base`), or of a TSPLIB name or a generated name.
+
+    A file is TSPLIB, or a CSV or TSV table of coordinates or distances. The instance has an
+    `optimum` if its content is that of a published one. Raises `InputError` for any fault.
+    """
+    reference = os.fspath(reference)
+    # Unlike pathlib's, these functions take any text without raising.
+    path = base / os.path.expanduser(reference)  # noqa: PTH111
+    is_folder = os.path.isdir(path)  # noqa: PTH112
+    if os.path.exists(path) and not is_folder:  # noqa: PTH110
+        return _read_file(path)
+    if instance := generate_named(reference) or _find(reference):
+        return instance
+    if is_folder:
+        raise InputError(f"{path}: this is a folder; name a file in it")
+    raise InputError(_not_found(reference, path))
+
+
+def _find(name: str) -> Instance | None:
+    entry = catalogue().get(name.lower())
+    if path := library.users_file(name) or (entry and library.users_file(entry.name)):
+        instance = _read_file(path)
+        if entry and instance.digest != entry.digest:
+            log.warning("%s is not the published %s, so it lacks that optimum", path, entry.name)
+        return instance
+    if entry:
+        return replace(library.fetch(entry), name=entry.name, optimum=entry.optimum)
+    return None
+
+
+def _not_found(reference: str, path: Path) -> str:
+    if reference.lower() in LEFT_OUT:
+        return f"{reference}: {LEFT_OUT[reference.lower()]}"
+    close = get_close_matches(path.name.lower().partition(".")[0], catalogue(), n=1, cutoff=0.7)
+    hint = f"; did you mean the TSPLIB name {catalogue()[close[0]].name!r}?" if close else ""
+    if path.suffix or os.sep in reference:
+        return f"{path}: there is no such file{hint}"
+    return (
+        f"{reference}: this is not a file, a TSPLIB name or a generated name "
+        f"such as uniform-50-s1{hint}"
+    )
+
+
+def _read_file(path: Path) -> Instance:
+    text = read_text(path)
+    unpacked = Path(path.stem) if path.suffix.lower() == ".gz" else path
+    instance = (read_tsplib if is_tsplib(text) else read_table)(text, str(path))
+    optimum = published_optimum(instance.digest)
+    if optimum is None and _lost_in_rounding(instance):
+        exact = Metric.GREAT_CIRCLE if instance.metric.spherical else Metric.EUCLIDEAN
+        log.warning(
+            "%s: %s rounds distances to whole numbers, and these cities are mostly less than 1 "
+            "from their neighbours, so lengths mean little; scale the coordinates up, or use "
+            "EDGE_WEIGHT_TYPE: %s or a CSV file, which are not rounded",
+            path,
+            instance.metric,
+            exact,
+        )
+    # A file name need not be valid text, and the name goes into results.
+    name = os.fsencode(unpacked.stem).decode(errors="replace")
+    return replace(instance, name=name, optimum=optimum)
+
+
+def _lost_in_rounding(instance: Instance) -> bool:
+    """Whether most cities are closer to their nearest neighbour than the metric can tell."""
+    if not instance.metric.rounded:
+        return False
+    points = instance.points * UNITS_PER_STEP.get(instance.metric, 1)
+    sample = points[:: math.ceil(len(points) / SAMPLED_CITIES)]
+    squares = (np.square(points - point).sum(axis=1) for point in sample)
+    crowded = sum(bool(np.any((square > 0) & (square < 1))) for square in squares)
+    return crowded > len(sample) / 2

@@ -5,9 +5,8 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import IO
 
 from fpaco.errors import InputError
 from fparun.instances.limits import MOST_BYTES
@@ -36,15 +35,15 @@ def read_text(path: Path) -> str:
     try:
         _check_size(path.stat().st_size, str(path))
         with path.open("rb") as file:
-            return decode(read_limited(file, str(path)), str(path))
+            return decode(join_limited(_blocks(file), str(path)), str(path))
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
 
 
-def read_limited(stream: IO[bytes] | io.BufferedIOBase, source: str) -> bytes:
+def join_limited(blocks: Iterable[bytes], source: str) -> bytes:
     """All of a stream whose size is not known beforehand."""
     data = io.BytesIO()
-    while block := stream.read(2**20):
+    for block in blocks:
         data.write(block)
         _check_size(data.tell(), source)
     return data.getvalue()
@@ -53,7 +52,7 @@ def read_limited(stream: IO[bytes] | io.BufferedIOBase, source: str) -> bytes:
 def decode(data: bytes, source: str) -> str:
     if data.startswith(GZIP_START):
         try:
-            data = read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)), source)
+            data = join_limited(_blocks(gzip.GzipFile(fileobj=io.BytesIO(data))), source)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{source}: the gzip file is damaged ({error})") from None
     for start, kind in _NOT_TEXT.items():
@@ -81,6 +80,10 @@ def filled_lines(text: str, first_number: int = 1) -> Iterator[tuple[int, str]]:
 def quoted(text: str) -> str:
     """A piece of a user's file, fit for a message."""
     return repr(text if len(text) <= LONGEST_QUOTE else text[:LONGEST_QUOTE] + "...")
+
+
+def _blocks(stream: io.BufferedIOBase) -> Iterator[bytes]:
+    return iter(lambda: stream.read(2**20), b"")
 
 
 def _check_size(size: int, source: str) -> None:

@@ -1,0 +1,100 @@
+"""Finds a table's header, and which of its columns hold what."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from fpaco.metrics import Metric
+from fparun.instances.sheet import Row, Sheet
+from fparun.instances.text import quoted
+
+WORDS = {
+    "x": {"x", "easting", "xcoord", "xcoordinate", "xpos"},
+    "y": {"y", "northing", "ycoord", "ycoordinate", "ypos"},
+    "z": {"z", "zcoord", "zcoordinate", "zpos"},
+    "latitude": {"lat", "latitude", "latitud", "latitudine", "breite", "breitengrad"},
+    "longitude": {"lon", "lng", "long", "longitude", "longitud", "longitudine"}
+    | {"lange", "langengrad", "laenge", "laengengrad"},
+}
+NAME_WORDS = (
+    {"name", "nom", "nombre", "nome", "naam", "label"},
+    {"city", "town", "place", "stop", "location", "site", "customer", "address", "ort", "stadt"},
+    {"id", "node", "no", "nr", "number"},
+)
+"""The best first."""
+AXES = {Metric.EUCLIDEAN: ("x", "y"), Metric.GREAT_CIRCLE: ("latitude", "longitude")}
+
+
+class Columns(NamedTuple):
+    """What a table of places has where."""
+
+    metric: Metric
+    axes: tuple[int, ...]
+    name: int | None
+    width: int
+    height: int | None = None
+    """The column of z."""
+
+
+def find_header(sheet: Sheet) -> Row | None:
+    """The row that names two coordinates. A title may name them too, but no numbers follow it."""
+    candidates = [(at, row) for at, row in enumerate(sheet.head) if _metrics(row)]
+    for at, row in candidates:
+        below = sheet.head[at + 1 : at + 2]
+        axes = [column for axis in AXES[_metrics(row)[0]] for column in _columns(row, WORDS[axis])]
+        if below and all(re.search(r"\d", below[0].cell(column)) for column in axes):
+            return row
+    return candidates[0][1] if candidates else None
+
+
+def read_header(sheet: Sheet, header: Row) -> Columns:
+    metric, *others = _metrics(header)
+    if others:
+        raise sheet.refusal(
+            header.line, "there are both x and y, and latitude and longitude; keep one pair"
+        )
+    axes = []
+    for axis in AXES[metric]:
+        column, *more = _columns(header, WORDS[axis])
+        if more:
+            both = " and ".join(quoted(header.cells[at]) for at in (column, more[0]))
+            raise sheet.refusal(header.line, f"{both} could each be {axis}; rename one")
+        axes.append(column)
+    names = (at for words in NAME_WORDS for at in _columns(header, words) if at not in axes)
+    heights = _columns(header, WORDS["z"]) if metric is Metric.EUCLIDEAN else []
+    name = next(names, _first_text_column(sheet, header, axes))
+    return Columns(metric, tuple(axes), name, len(header.cells), next(iter(heights), None))
+
+
+def _first_text_column(sheet: Sheet, header: Row, axes: list[int]) -> int | None:
+    """Under a heading that we do not know, words that never repeat are names."""
+    body = [row for row in sheet.head if row.line > header.line]
+    for column in range(len(header.cells)):
+        words = {row.cell(column) for row in body if any(map(str.isalpha, row.cell(column)))}
+        if column not in axes and len(words) == len(body):
+            return column
+    return None
+
+
+def _metrics(row: Row) -> list[Metric]:
+    """The kinds of coordinates of which the row names both, in cells of their own."""
+    found = []
+    for metric, axes in AXES.items():
+        first, second = (_columns(row, WORDS[axis]) for axis in axes)
+        if first and second and first != second:
+            found.append((metric, first, second))
+    if len(found) == 2 and sorted(found[0][1:]) == sorted(found[1][1:]):
+        return [Metric.GREAT_CIRCLE]  # "Longitude (x)" and "Latitude (y)"
+    return [metric for metric, _, _ in found]
+
+
+def _columns(row: Row, wanted: set[str]) -> list[int]:
+    """The cells that are one of the words, or failing that contain one, as "stop_lat" does."""
+    headings = [_words(cell) for cell in row.cells]
+    whole = [at for at, words in enumerate(headings) if "".join(words) in wanted]
+    return whole or [at for at, words in enumerate(headings) if wanted.intersection(words)]
+
+
+def _words(heading: str) -> list[str]:
+    unaccented = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", unaccented)]

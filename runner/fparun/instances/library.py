@@ -1,0 +1,106 @@
+"""Finds the file of a named instance: in the user's folders, in the cache, or by download."""
+
+import logging
+import os
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from fpaco.cache import writable_cache
+from fpaco.errors import InputError
+from fpaco.instance import Instance
+from fparun.instances.catalogue import Entry
+from fparun.instances.saving import save_atomically
+from fparun.instances.text import decode, join_limited, read_text
+from fparun.instances.tsplib import read_tsplib
+
+SUFFIXES = (".tsp", ".atsp", ".tsp.gz", ".atsp.gz")
+SILENCE_SECONDS = 15
+DOWNLOAD_SECONDS = 120
+
+HEIDELBERG = "https://comopt.ifi.uni-heidelberg.de/software/TSPLIB95"
+GITHUB_COPY = (
+    "https://raw.githubusercontent.com/rhgrant10/tsplib95/"
+    "57e73472ac2bdf64562b0c1cafa058395591da0a/archives/problems"
+)
+OUTSIDE_TSPLIB = {
+    "oliver30": "https://raw.githubusercontent.com/thiagodnf/jacof/"
+    "7cb209499d29ca2d965e92d9bc9a5440165d0537/src/main/resources/problems/tsp/oliver30.tsp"
+}
+
+log = logging.getLogger(__name__)
+
+
+def users_file(name: str) -> Path | None:
+    """The first file of that name in the folders of `FPARUN_INSTANCES`."""
+    for folder in filter(None, os.environ.get("FPARUN_INSTANCES", "").split(os.pathsep)):
+        for suffix in SUFFIXES:
+            path = Path(os.path.expanduser(folder), name + suffix)  # noqa: PTH111 (never raises)
+            with suppress(OSError):
+                if path.is_file():
+                    return path
+    return None
+
+
+def fetch(entry: Entry) -> Instance:
+    """A catalogue's instance from the cache, or else from the first source that has it intact."""
+    path = writable_cache("instances") / entry.file
+    for cached in (path, path.with_name(f"{entry.file}.gz")):
+        with suppress(InputError):
+            return _verified(read_text(cached), entry)
+    faults = []
+    for url in sources(entry):
+        log.info("Downloading %s from %s", entry.name, url)
+        try:
+            text = decode(_download(url), entry.file)
+            instance = _verified(text, entry)
+        except InputError as error:
+            faults.append(f"\n  {url}: {error}")
+            continue
+        with suppress(OSError):  # a full disk costs only another download
+            save_atomically(path, text.encode())
+        return instance
+    obstacle = "could not be downloaded" if faults else "FPARUN_MIRROR=none forbids a download"
+    raise InputError(
+        f"{entry.name} is not on this machine, and {obstacle}. Put {entry.file} "
+        f"in {path.parent}, or name its folder in FPARUN_INSTANCES.{''.join(faults)}"
+    )
+
+
+def sources(entry: Entry) -> list[str]:
+    """The addresses to try. `FPARUN_MIRROR` replaces all the public ones."""
+    mirror = os.environ.get("FPARUN_MIRROR")
+    if mirror == "none":
+        return []
+    if mirror:
+        return [f"{mirror.rstrip('/')}/{entry.file}{packed}" for packed in ("", ".gz")]
+    if entry.name in OUTSIDE_TSPLIB:
+        return [OUTSIDE_TSPLIB[entry.name]]
+    kind = entry.file.partition(".")[2]
+    return [f"{HEIDELBERG}/{kind}/{entry.file}.gz", f"{GITHUB_COPY}/{kind}/{entry.file}"]
+
+
+def _verified(text: str, entry: Entry) -> Instance:
+    instance = read_tsplib(text, entry.file)
+    if instance.digest != entry.digest:
+        raise InputError("its content does not match the catalogue's checksum")
+    return instance
+
+
+def _download(url: str) -> bytes:
+    from http.client import HTTPException
+    from urllib.request import urlopen  # slow to import, and seldom needed
+
+    def blocks() -> Iterator[bytes]:
+        deadline = time.monotonic() + DOWNLOAD_SECONDS
+        with urlopen(url, timeout=SILENCE_SECONDS) as response:
+            while block := response.read1(2**16):
+                if time.monotonic() > deadline:
+                    raise TimeoutError("timed out")
+                yield block
+
+    try:
+        return join_limited(blocks(), "the download")
+    except (OSError, HTTPException, ValueError) as error:
+        raise InputError(str(getattr(error, "reason", error))) from None

@@ -1,0 +1,58 @@
+"""Optima for small instances that have no published one. Each is proved once per machine."""
+
+import json
+import logging
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from fpaco.cache import writable_cache
+from fpaco.instance import Instance
+from fparun.instances.saving import save_atomically
+
+MOST_CITIES = 200
+TIME_LIMIT = 60.0
+
+log = logging.getLogger(__name__)
+
+
+def with_proved_optimum(instance: Instance, time_limit: float = TIME_LIMIT) -> Instance:
+    """The instance with its optimum, if that is known or can be proved within the seconds given."""
+    if instance.optimum is not None:
+        return instance
+    if instance.cities > MOST_CITIES:
+        log.info(
+            "%s has no known optimum, and only those of up to %d cities are proved",
+            instance.name,
+            MOST_CITIES,
+        )
+        return instance
+    path = writable_cache("optima") / f"{instance.digest}.json"
+    optimum = _recall(instance, path)
+    if optimum is None:
+        optimum = _prove(instance, path, time_limit)
+    return replace(instance, optimum=optimum)
+
+
+def _recall(instance: Instance, path: Path) -> float | None:
+    """An earlier proof's result. A damaged one counts as none."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        proof = json.loads(path.read_text())
+        if instance.length(proof["tour"]) == proof["optimum"]:
+            return float(proof["optimum"])
+    return None
+
+
+def _prove(instance: Instance, path: Path, time_limit: float) -> float | None:
+    from fparun.instances.exact import UnprovedError, shortest_tour  # SciPy is slow to import
+
+    log.info("Proving the optimum of %s (at most %g s)", instance.name, time_limit)
+    try:
+        tour = shortest_tour(instance, time_limit)
+    except UnprovedError as error:
+        log.warning("the optimum of %s is not proved, so it has no gaps: %s", instance.name, error)
+        return None
+    optimum = instance.length(tour)
+    with suppress(OSError):  # a full disk costs only the next proof's time
+        save_atomically(path, json.dumps({"optimum": optimum, "tour": tour.tolist()}).encode())
+    return optimum

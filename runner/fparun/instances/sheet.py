@@ -1,0 +1,100 @@
+"""Splits a CSV or TSV text into rows of cells, with whichever separator it uses."""
+
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice, takewhile
+from typing import NamedTuple
+
+from fpaco.errors import InputError
+from fparun.instances.limits import LONGEST_LINE, MOST_CITIES
+from fparun.instances.text import filled_lines
+
+SEPARATORS = ("\t", ";", "|", ",", " ")
+"""The likelier a sign is to stand inside a cell, the later it comes."""
+HEAD_ROWS = 50
+
+_REMARK = re.compile(r"\s*(#(\s[^,;\t|]*|[^,;\t|]*)$|# |sep=.\W*$|[-=+|:\s]+$)", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    """Trimmed, and without the empty ones at the end."""
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Its rows are read anew each time: as texts, a large matrix's cells would fill the memory."""
+
+    text: str
+    source: str
+    separator: str
+
+    def rows(self) -> Iterator[Row]:
+        """The rows that are not empty, nor comments, nor rules."""
+        line = 0
+
+        def lines() -> Iterator[str]:
+            nonlocal line
+            for line, text in filled_lines(self.text):
+                if len(text) > LONGEST_LINE:
+                    raise self.refusal(line, f"over the limit of {LONGEST_LINE:,} characters")
+                if not _REMARK.match(text):
+                    yield self._tidy(text) + "\n"
+
+        reader = csv.reader(lines(), delimiter=self.separator, skipinitialspace=True, strict=True)
+        try:
+            for cells in reader:
+                cells = list(map(str.strip, cells))
+                while cells and not cells[-1]:
+                    cells.pop()
+                if cells:
+                    yield Row(line, cells)
+        except csv.Error as error:
+            raise self.refusal(line, f"a quotation mark is out of place ({error})") from None
+
+    @cached_property
+    def head(self) -> list[Row]:
+        return list(islice(self.rows(), HEAD_ROWS))
+
+    @cached_property
+    def titles(self) -> int:
+        """How many rows at the top are a single cell of words."""
+        return sum(1 for _ in takewhile(_is_title, self.head))
+
+    @cached_property
+    def margin(self) -> int:
+        """How many columns at the left are empty."""
+        indents = (
+            row.cells.index(next(filter(None, row.cells))) for row in self.head[self.titles :]
+        )
+        return min(indents, default=0)
+
+    def size(self) -> tuple[int, int]:
+        """The rows and the columns, without the titles and the margin."""
+        height = width = 0
+        for height, row in enumerate(self.rows(), 1):
+            width = max(width, len(row.cells))
+            if height > MOST_CITIES + HEAD_ROWS:
+                raise self.refusal(row.line, f"over the limit of {MOST_CITIES:,} cities")
+        return height - self.titles, width - self.margin
+
+    def refusal(self, line: int, cause: str) -> InputError:
+        return InputError(f"{self.source}: line {line}: {cause}")
+
+    def _tidy(self, line: str) -> str:
+        if self.separator == " ":
+            return " ".join(line.split())
+        if '" ' in line:  # the csv module allows no padding after a quoted cell
+            return re.sub(f'" +(?={re.escape(self.separator)}|$)', '"', line)
+        return line
+
+
+def _is_title(row: Row) -> bool:
+    return not any(row.cells[:-1]) and any(map(str.isalpha, row.cells[-1]))

@@ -1,0 +1,84 @@
+"""Tours as files: TSPLIB's .tour, whose cities count from 1, and a CSV of the stops."""
+
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+
+from fpaco.arrays import Cities
+from fpaco.instance import Instance
+from fpaco.metrics import decimal_degrees
+from fparun.instances.sections import parse
+from fparun.instances.text import read_text
+
+END_OF_TOUR = -1
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def city_names(instance: Instance) -> tuple[str, ...]:
+    """What its file calls each city, or else its place there, counted from 1."""
+    return instance.city_names or tuple(map(str, range(1, instance.cities + 1)))
+
+
+def format_length(length: float) -> str:
+    """A whole length in full, and any other to seven digits."""
+    return f"{length:.0f}" if length.is_integer() or length >= 1e7 else f"{length:.7g}"
+
+
+def as_tsplib(instance: Instance, tour: Cities) -> str:
+    lines = [
+        f"NAME: {' '.join(instance.name.split())}.tour",
+        f"COMMENT: length {format_length(instance.length(tour))}",
+        "TYPE: TOUR",
+        f"DIMENSION: {instance.cities}",
+        "TOUR_SECTION",
+        *(tour + 1).tolist(),
+        END_OF_TOUR,
+        "EOF",
+    ]
+    return "".join(f"{line}\n" for line in lines)
+
+
+def as_csv(instance: Instance, tour: Cities) -> str:
+    """A row per stop, in order. The last row's `distance_to_next` leads back to the first."""
+    names = city_names(instance)
+    columns: dict[str, list[object]] = {
+        "stop": list(range(1, len(tour) + 1)),
+        "name": [_as_text(names[city]) for city in tour],
+    }
+    if instance.coordinates is not None:
+        axes = ("latitude", "longitude") if instance.metric.spherical else ("x", "y", "z")
+        places = instance.coordinates[tour]
+        if instance.metric.spherical:
+            places = decimal_degrees(instance.metric, places)
+        columns.update(zip(axes, places.T.tolist(), strict=False))
+    columns["distance_to_next"] = instance.distances(tour, np.roll(tour, -1)).tolist()
+    text = io.StringIO()
+    csv.writer(text).writerows([columns, *zip(*columns.values(), strict=True)])
+    return text.getvalue()
+
+
+def _as_text(name: str) -> str:
+    """Keeps a spreadsheet from running a name as a formula."""
+    return f"'{name}" if name.startswith(FORMULA_STARTS) else name
+
+
+def read_tour(path: Path, instance: Instance) -> Cities:
+    """The first tour in a TSPLIB .tour file, as 0-based positions in the instance."""
+    document = parse(read_text(path), str(path))
+    numbers = document.numbers("TOUR_SECTION", most=instance.cities + 1)
+    visits = numbers[np.logical_and.accumulate(numbers != END_OF_TOUR)]
+    if len(visits) == instance.cities + 1 and visits[0] == visits[-1]:
+        visits = visits[:-1]
+    if len(visits) != instance.cities:
+        found = "more" if len(visits) > instance.cities else len(visits)
+        raise document.refusal(
+            "TOUR_SECTION",
+            f"{instance.name} has {instance.cities} cities, but the tour has {found}",
+        )
+    first = 0 if 0 in visits else 1  # some programs count from 0
+    missing = np.setdiff1d(np.arange(instance.cities) + first, visits)
+    if missing.size:
+        raise document.refusal("TOUR_SECTION", f"the tour never visits city {missing[0]}")
+    return visits.astype(np.int64) - first
