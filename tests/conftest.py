@@ -22,3 +22,11 @@ def tsplib(monkeypatch):
     require((TSPLIB / "eil51.tsp").exists(), f"no TSPLIB files in {TSPLIB}; set FPARUN_INSTANCES")
     monkeypatch.setenv("FPARUN_INSTANCES", str(TSPLIB))
     return TSPLIB
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_downloads():
+    """Keeps every test, and every process that it starts, away from the public hosts."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("FPARUN_MIRROR", "none")
+        yield
