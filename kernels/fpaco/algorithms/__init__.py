@@ -2,6 +2,7 @@
 
 from fpaco.algorithm import Algorithm
 from fpaco.algorithms.fpaco import FPACO, FPACO_PRINTED
+from fpaco.algorithms.large import LARGE
 from fpaco.errors import InputError, suggestion
 
 ALGORITHMS = {
@@ -9,6 +10,7 @@ ALGORITHMS = {
     for algorithm in (
         FPACO,
         FPACO_PRINTED,
+        LARGE,
     )
 }
 
