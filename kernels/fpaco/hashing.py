@@ -7,6 +7,7 @@ thread asks, or when. Keys are 64 bits, held in an int64 that wraps.
 import numpy as np
 
 from fpaco.jit import inlined
+from fpaco.lanes.lanewise import Word
 
 WORD_MASK = 0xFFFFFFFF
 COUNTER_STEP = 0x9E3779B9
@@ -35,8 +36,14 @@ def ant_key(seed: int, iteration: int, ant: int) -> int:
 
 @inlined
 def draw(key: int, counter: int) -> int:
-    """32 random bits. It needs only 32-bit multiplications, which GPUs and vector units have."""
-    word = (key + counter * COUNTER_STEP) & WORD_MASK
-    word = ((word ^ word >> 16) * FIRST_MULTIPLIER ^ key >> 32) & WORD_MASK
+    """32 random bits."""
+    return draw_from_halves(key, key >> 32, counter)
+
+
+@inlined
+def draw_from_halves(low: Word, high: Word, counter: int) -> Word:
+    """`draw`, for one key or a vector of them. It needs only 32-bit multiplications."""
+    word = (low + counter * COUNTER_STEP) & WORD_MASK
+    word = ((word ^ word >> 16) * FIRST_MULTIPLIER ^ high) & WORD_MASK
     word = (word ^ word >> 15) * SECOND_MULTIPLIER & WORD_MASK
     return word ^ word >> 15

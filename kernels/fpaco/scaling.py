@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from fpaco import metrics
-from fpaco.arrays import Int32s, Reals
+from fpaco.arrays import Int32s, Int64s, Reals
 from fpaco.instance import Instance
 from fpaco.metrics import Metric
 
@@ -66,16 +66,19 @@ def integer_matrix(instance: Instance) -> Int32s:
     return matrix
 
 
-def nearest_neighbour_length(matrix: Reals | Int32s) -> float:
-    """The length of the closed tour from the first city that always takes the nearest next."""
+def nearest_neighbour_tour(matrix: Reals | Int32s) -> Int64s:
+    """The tour from the first city that always goes on to the nearest, or the first of those."""
     barred = np.zeros(len(matrix))
-    city, length = 0, 0.0
-    for _ in range(len(matrix) - 1):
-        barred[city] = np.inf
-        nearest = int(np.argmin(matrix[city] + barred))
-        length += float(matrix[city, nearest])
-        city = nearest
-    return length + float(matrix[city, 0])
+    tour = np.zeros(len(matrix), np.int64)
+    for step in range(1, len(matrix)):
+        barred[tour[step - 1]] = np.inf
+        tour[step] = np.argmin(matrix[tour[step - 1]] + barred)
+    return tour
+
+
+def nearest_neighbour_length(matrix: Reals | Int32s) -> float:
+    tour = nearest_neighbour_tour(matrix)
+    return math.fsum(matrix[tour, np.roll(tour, -1)].tolist())
 
 
 def _diameter_bound(instance: Instance) -> float:

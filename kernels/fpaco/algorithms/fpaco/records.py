@@ -1,0 +1,79 @@
+"""The formats that the CPU and the GPU share. records.cuh is the twin of this file."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fpaco.arrays import Words
+
+CITY_BITS = 10
+"""A city's number shares a word with its weight, which sets the limit of 1,024 cities."""
+CITY_MASK = (1 << CITY_BITS) - 1
+DEPTH_BITS = 10
+DEPTH_MASK = (1 << DEPTH_BITS) - 1
+DEEPEST = 1000
+"""An edge more than 2^1000 times lighter than its row's heaviest counts as just that."""
+HEADS = 7
+"""With the bound on the rest, a row's heads fill 32 bytes."""
+
+NO_TOUR = 1 << 41
+"""Longer than any tour."""
+MOST_TIES = 30
+NO_LIMIT = 2**31 - 1
+INVERSE_BITS = 34
+"""The fraction bits of `Rule.inverse_alpha`."""
+
+
+class Rule(NamedTuple):
+    """A colony's parameters, in the form that the search computes with.
+
+    A trail is kept as alpha * log2(tau), and an edge's closeness as -beta * log2(d), so that their
+    sum is the logarithm of the edge's weight. The fields from `start` on are such logarithms.
+    """
+
+    seed: int
+    target: int
+    inverse_alpha: int
+    alpha: int
+    ants: int
+    restart_after: int
+    both_ways: int
+    """Whether the kept tour also deposits against its direction."""
+    start: int
+    evaporation: int
+    deposit: int
+    floor: int
+    """An edge whose weight is at most this is forgotten, ..."""
+    floor_cap: int
+    """... if its trail is also at least this far below the untied ceiling, ..."""
+    compensation: int
+    """... and then returns with this weight."""
+    ceiling: int
+    """The highest trail, if the kept tour had length 1 and no ties."""
+    tie_penalty: int
+
+
+STANDING = np.dtype(
+    [
+        ("best_length", np.int64),
+        # Of the best tour since the last restart. NO_TOUR makes the next iteration start afresh.
+        ("kept_length", np.int64),
+        ("iteration", np.int32),
+        ("improved_at", np.int32),
+        ("ties", np.int32),
+    ],
+    align=True,
+)
+
+
+def starting_standings(colonies: int) -> np.ndarray:
+    return np.array([(NO_TOUR, NO_TOUR, 0, 0, 0)] * colonies, STANDING)
+
+
+class Wheel(NamedTuple):
+    """Each city's roulette wheel in one iteration. wheel.py explains it."""
+
+    heads: Words
+    """[city, 8]: seven times `weight << CITY_BITS | city`, and then the bound on the rest."""
+    rest: Words
+    """[city, padded city]: 22 bits of mantissa, and then the depth."""

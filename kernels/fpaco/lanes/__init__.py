@@ -1,0 +1,66 @@
+"""Vectors for compiled code: 16 lanes of 32 bits, which wrap and are unsigned unless a name says so.
+
+Numba vectorises only the simplest loops, so the hot ones use this type. It is made of portable
+LLVM operations: one AVX-512 register, two of AVX2 or four of NEON, with the same bits on each.
+
+A `Lanes` value is one such vector, or a stack of 8 of them. Operators and lanewise functions
+broadcast numbers over lanes and vectors over stacks. A comparison gives all ones where it holds.
+Nothing here checks an index, and nothing here can be called from Python but the last two names.
+"""
+
+from fpaco.lanes.across import (
+    accumulate,
+    compress,
+    count,
+    from_bits,
+    lane_numbers,
+    largest_signed,
+    last_lane,
+    layer,
+    running_total,
+    smallest,
+    total,
+)
+from fpaco.lanes.lanewise import (
+    bit_length,
+    high_product,
+    maximum_signed,
+    minimum,
+    minimum_signed,
+    spread,
+    where,
+)
+from fpaco.lanes.memory import aligned_zeros, gather, item, load, load_columns, padded, put, store
+from fpaco.lanes.vector import LAYERS, WIDTH, Lanes
+
+__all__ = [
+    "LAYERS",
+    "WIDTH",
+    "Lanes",
+    "accumulate",
+    "aligned_zeros",
+    "bit_length",
+    "compress",
+    "count",
+    "from_bits",
+    "gather",
+    "high_product",
+    "item",
+    "lane_numbers",
+    "largest_signed",
+    "last_lane",
+    "layer",
+    "load",
+    "load_columns",
+    "maximum_signed",
+    "minimum",
+    "minimum_signed",
+    "padded",
+    "put",
+    "running_total",
+    "smallest",
+    "spread",
+    "store",
+    "total",
+    "where",
+]
