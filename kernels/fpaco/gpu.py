@@ -20,6 +20,8 @@ SHARED_WITHOUT_OPT_IN = 48 * 1024
 USABLE_MEMORY = 0.8
 """The share of the free memory that a batch may plan on."""
 POLL_SECONDS = 1e-4
+NOT_READY = 600
+"""cudaErrorNotReady, for which CuPy has no name."""
 
 
 @cache
@@ -138,8 +140,10 @@ def event_clock(work: Callable[[], None]) -> float:
     start.record()
     work()
     end.record()
-    while not end.done:  # a blocking wait would hold back Ctrl-C
+    # A blocking wait would hold back Ctrl-C, and after a fault `end.done` stays false for ever.
+    while cupy.cuda.runtime.eventQuery(end.ptr) == NOT_READY:
         time.sleep(POLL_SECONDS)
+    end.synchronize()
     return float(cupy.cuda.get_elapsed_time(start, end)) / 1000
 
 
