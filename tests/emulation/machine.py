@@ -1,0 +1,51 @@
+"""What to emulate. It travels in the environment, so it reaches Ray's workers too."""
+
+import json
+import os
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+VARIABLE = "FPARUN_EMULATION"
+ROOT = Path(__file__).resolve().parents[2]
+CACHE = ROOT / ".emulation_cache"
+
+
+@dataclass(frozen=True)
+class Machine:
+    card: str = "hopper"
+    """A key of `cards.MODELS`."""
+    gpus: int = 1
+    sanitizer: str | None = None
+    """`thread`, or `address`, which includes undefined behaviour."""
+    seed: int = 0
+    """Of the order of blocks and threads."""
+    journal: str | None = None
+    """A file that gets a line of JSON for each launch."""
+
+    # Faults to plant.
+    allocatable: int | None = None
+    """The bytes that can really be had, whatever the card says is free."""
+    crash_token: str | None = None
+    """A file. The process that removes it has a kernel fault, in its `crash_at`-th timed work."""
+    crash_at: int = 1
+    miscompile: tuple[str, str] | None = None
+    """A regular expression and its replacement, applied to every kernel's source."""
+
+    def environment(self):
+        """The environment in which a new Python process finds this machine."""
+        paths = [Path(__file__).parent / "startup", ROOT, os.environ.get("PYTHONPATH")]
+        inherited = {k: v for k, v in os.environ.items() if k != "CUDA_VISIBLE_DEVICES"}
+        return inherited | {
+            VARIABLE: json.dumps(asdict(self)),
+            "PYTHONPATH": os.pathsep.join(str(path) for path in paths if path),
+        }
+
+    @classmethod
+    def of_this_process(cls):
+        return cls(**json.loads(os.environ[VARIABLE]))
+
+    def visible_gpus(self):
+        """The numbers of the GPUs that this process may use."""
+        installed = [str(number) for number in range(self.gpus)]
+        chosen = os.environ.get("CUDA_VISIBLE_DEVICES", ",".join(installed))
+        return [int(number) for number in chosen.split(",") if number in installed]
