@@ -22,12 +22,16 @@ def log2(x: ArrayLike) -> Reals:
     mantissa, exponent = np.frexp(np.asarray(x, np.float64))
     # Centring the mantissa on 1 shortens the series, and makes powers of two exact.
     low = mantissa < math.sqrt(0.5)
-    mantissa = np.where(low, 2 * mantissa, mantissa)
-    ratio = (mantissa - 1) / (mantissa + 1)
-    series = np.zeros_like(ratio)
+    return np.asarray(exponent - low + log2_near_one(np.where(low, 2 * mantissa, mantissa)))
+
+
+def log2_near_one(x: Real) -> Real:
+    """`log2` within a factor sqrt(2) of 1. It has no branch, so Numba can compile it too."""
+    ratio = (x - 1) / (x + 1)
+    series = 0 * ratio
     for odd in range(23, 0, -2):
         series = series * ratio * ratio + 1 / odd
-    return np.asarray(exponent - low + 2 * ratio * series / LN_2)
+    return 2 * ratio * series / LN_2
 
 
 def exp2(x: ArrayLike) -> Reals:
