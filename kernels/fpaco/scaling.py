@@ -81,6 +81,17 @@ def nearest_neighbour_length(matrix: Reals | Int32s) -> float:
     return math.fsum(matrix[tour, np.roll(tour, -1)].tolist())
 
 
+def nearest_cities(matrix: Int32s, count: int) -> Int32s:
+    """Each city's `count` nearest others, or all of them, in order of distance and then number."""
+    count = min(count, len(matrix) - 1)
+    nearest = np.empty((len(matrix), count), np.int32)
+    everyone = np.arange(len(matrix))
+    for city, distances in enumerate(matrix):
+        keys = np.delete(distances.astype(np.int64) * len(matrix) + everyone, city)
+        nearest[city] = np.sort(np.partition(keys, count - 1)[:count]) % len(matrix)
+    return nearest
+
+
 def _diameter_bound(instance: Instance) -> float:
     """No two cities are further apart than their two distances to the first one."""
     points = instance.points

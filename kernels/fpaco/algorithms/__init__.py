@@ -1,6 +1,7 @@
 """The algorithms. A new one is a folder here and a line in this list."""
 
 from fpaco.algorithm import Algorithm
+from fpaco.algorithms.esaco import ESACO
 from fpaco.algorithms.fpaco import FPACO, FPACO_PRINTED
 from fpaco.algorithms.large import LARGE
 from fpaco.errors import InputError, suggestion
@@ -11,6 +12,7 @@ ALGORITHMS = {
         FPACO,
         FPACO_PRINTED,
         LARGE,
+        ESACO,
     )
 }
 

@@ -1,0 +1,29 @@
+"""A reimplementation of ESACO (Ismkhan, 2017), the CPU baseline of FP-ACO's paper.
+
+docs/baselines.md states the rule, and where it differs from the original.
+"""
+
+from fpaco.algorithm import ALPHA, ANTS, BETA, RHO, Algorithm, Parameter
+
+ESACO = Algorithm(
+    name="esaco",
+    summary="ESACO, reimplemented: Ant Colony System with sparse trails and local search",
+    revision="1",
+    parameters=(
+        ANTS.with_default(10),
+        ALPHA.with_default(0.9),
+        BETA.with_default(2),
+        RHO.with_default(0.9),
+        Parameter(
+            "local_rho", "share of the trail that evaporates as an ant passes", 0, 1, default=0.6
+        ),
+        Parameter(
+            "candidates", "nearest cities that an ant looks at first", 1, 64, True, default=20
+        ),
+    ),
+    iterations=300,
+    searches={"cpu": f"{__name__}.cpu:CpuSearch"},
+    effort=lambda cities, parameters: parameters["ants"] * cities * (400 + cities) * 1e-9,
+    max_cities=5000,
+    asymmetric=False,
+)
