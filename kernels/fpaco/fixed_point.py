@@ -9,6 +9,8 @@ FRACTION_BITS = 20
 """Of a logarithm, which therefore spans -2048 to 2048."""
 EXPONENT_BITS = 24
 """The fraction bits of an exponent such as alpha."""
+INVERSE_BITS = 34
+"""The fraction bits of an exponent's inverse."""
 
 
 def to_fixed(logarithms: ArrayLike) -> Int32s:
@@ -17,3 +19,8 @@ def to_fixed(logarithms: ArrayLike) -> Int32s:
 
 def to_exponent(exponent: float) -> int:
     return round(exponent * 2**EXPONENT_BITS)
+
+
+def to_inverse(exponent: int) -> int:
+    """The inverse of what `to_exponent` gives, which spares the search a division."""
+    return (1 << INVERSE_BITS + EXPONENT_BITS) // max(exponent, 1)

@@ -4,7 +4,7 @@ A weight such as tau^5 / d^10 underflows even a float64, and floats round differ
 to device. Its logarithm fits an int32, where products are sums and every device agrees.
 """
 
-from fpaco.fixed_point import EXPONENT_BITS, FRACTION_BITS
+from fpaco.fixed_point import EXPONENT_BITS, FRACTION_BITS, INVERSE_BITS
 from fpaco.jit import inlined
 from fpaco.lanes import bit_length, high_product
 from fpaco.lanes.lanewise import Word
@@ -15,6 +15,8 @@ LOG_OF_ONE_PLUS = (  # 2^31 * log2(1 + x) / x
     *(3098152928, 1548691753, 1027965228, 745822630),
     *(519398958, 295322798, 111794567, 19990950),
 )
+NEGLIGIBLE = 31
+"""A term that is 2^31 times smaller than the other adds nothing."""
 
 
 @inlined
@@ -38,3 +40,16 @@ def log2_of_power(number: int, exponent: int) -> int:
         high_product(fraction, series) >> 31 - EXPONENT_BITS
     )
     return logarithm * exponent >> 2 * EXPONENT_BITS - FRACTION_BITS
+
+
+@inlined
+def log2_of_sum(first: int, second: int, exponent: int, inverse: int) -> int:
+    """The logarithm of (a + b)^exponent, from those of a^exponent and b^exponent.
+
+    That is max(a, b)^exponent (1 + 2^-gap)^exponent, where the gap is |log2 a - log2 b|.
+    """
+    widest = NEGLIGIBLE * exponent >> EXPONENT_BITS - FRACTION_BITS
+    gap = min(abs(first - second), widest) * inverse >> INVERSE_BITS
+    smaller = power_of_half(gap << 32 - FRACTION_BITS & 0xFFFFFFFF) >> (gap >> FRACTION_BITS)
+    gain = log2_of_power((1 << 32) + smaller, exponent) - log2_of_power(1 << 32, exponent)
+    return max(first, second) + gain

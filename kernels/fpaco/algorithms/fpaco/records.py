@@ -20,8 +20,6 @@ NO_TOUR = 1 << 41
 """Longer than any tour."""
 MOST_TIES = 30
 NO_LIMIT = 2**31 - 1
-INVERSE_BITS = 34
-"""The fraction bits of `Rule.inverse_alpha`."""
 
 
 class Rule(NamedTuple):

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fpaco.algorithms.fpaco import FPACO_PRINTED
-from fpaco.algorithms.fpaco.records import INVERSE_BITS, NO_LIMIT, Rule
+from fpaco.algorithms.fpaco.records import NO_LIMIT, Rule
 from fpaco.arrays import Int32s, Reals
-from fpaco.fixed_point import EXPONENT_BITS, to_exponent, to_fixed
+from fpaco.fixed_point import to_exponent, to_fixed, to_inverse
 from fpaco.instance import Instance
 from fpaco.portable import log2
 from fpaco.scaling import integer_matrix, nearest_neighbour_tour, scale_of
@@ -99,7 +99,7 @@ def _unseeded_rule(instance: Instance, printed: bool, items: tuple[tuple[str, fl
     return Rule(
         seed=0,
         target=0,
-        inverse_alpha=(1 << INVERSE_BITS + EXPONENT_BITS) // max(exponent, 1),
+        inverse_alpha=to_inverse(exponent),
         alpha=exponent,
         ants=int(parameters["ants"]),
         restart_after=NO_LIMIT if printed else int(parameters["restart_after"]),

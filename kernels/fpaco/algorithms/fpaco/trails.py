@@ -5,15 +5,11 @@ Trails are logarithms (see `Rule`), so all but the deposit is adding and compari
 
 from typing import NamedTuple
 
-from fpaco.algorithms.fpaco.records import INVERSE_BITS, MOST_TIES, NO_LIMIT, NO_TOUR, Rule
+from fpaco.algorithms.fpaco.records import MOST_TIES, NO_LIMIT, NO_TOUR, Rule
 from fpaco.arrays import Cities, Int32s, Words
-from fpaco.fixed_point import EXPONENT_BITS, FRACTION_BITS
 from fpaco.jit import compiled, inlined
 from fpaco.lanes import WIDTH, item, load, minimum_signed, put, store, where
-from fpaco.logarithms import log2_of_power, power_of_half
-
-NEGLIGIBLE = 31
-"""A term that is 2^31 times smaller than the other adds nothing."""
+from fpaco.logarithms import log2_of_power, log2_of_sum
 
 
 class Trails(NamedTuple):
@@ -41,17 +37,11 @@ def update_trails(rule: Rule, kept_length: int, ties: int, trails: Trails) -> No
 
 @inlined
 def deposit(rule: Rule, levels: Int32s, edge: tuple[int, int], amount: int) -> None:
-    """Raises a trail to what evaporation will turn into (1 - rho) tau + the amount.
-
-    With a = tau^alpha and b = amount^alpha, the sum is max(a, b) (1 + 2^-gap)^alpha, where the gap
-    is |log2 a - log2 b| / alpha.
-    """
-    evaporated = item(levels, edge) + rule.evaporation
-    widest = NEGLIGIBLE * rule.alpha >> EXPONENT_BITS - FRACTION_BITS
-    gap = min(abs(evaporated - amount), widest) * rule.inverse_alpha >> INVERSE_BITS
-    smaller = power_of_half(gap << 32 - FRACTION_BITS & 0xFFFFFFFF) >> (gap >> FRACTION_BITS)
-    gain = log2_of_power((1 << 32) + smaller, rule.alpha) - log2_of_power(1 << 32, rule.alpha)
-    put(levels, edge, max(evaporated, amount) + gain - rule.evaporation)
+    """Raises a trail to what evaporation will turn into (1 - rho) tau + the amount."""
+    total = log2_of_sum(
+        item(levels, edge) + rule.evaporation, amount, rule.alpha, rule.inverse_alpha
+    )
+    put(levels, edge, total - rule.evaporation)
 
 
 @inlined
