@@ -4,6 +4,7 @@ from fpaco.algorithm import Algorithm
 from fpaco.algorithms.esaco import ESACO
 from fpaco.algorithms.fpaco import FPACO, FPACO_PRINTED
 from fpaco.algorithms.large import LARGE
+from fpaco.algorithms.mmas import MMAS_RWM_BT
 from fpaco.errors import InputError, suggestion
 
 ALGORITHMS = {
@@ -12,6 +13,7 @@ ALGORITHMS = {
         FPACO,
         FPACO_PRINTED,
         LARGE,
+        MMAS_RWM_BT,
         ESACO,
     )
 }

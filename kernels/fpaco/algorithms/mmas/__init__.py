@@ -1,0 +1,31 @@
+"""A reimplementation of MMAS-RWM-BT (Skinderowicz, 2020), the GPU baseline of FP-ACO's paper.
+
+It is MAX-MIN Ant System with a roulette wheel method and a bitmask tabu. docs/baselines.md states
+the rule, and where it differs from the original.
+"""
+
+from fpaco.algorithm import ALPHA, ANTS, BETA, RHO, Algorithm, Parameter, Parameters
+
+
+def _effort(cities: int, parameters: Parameters) -> float:
+    return cities * (parameters["ants"] * (20 + cities / 8) + cities) * 1e-9
+
+
+MMAS_RWM_BT = Algorithm(
+    name="mmas-rwm-bt",
+    summary="MMAS-RWM-BT, reimplemented: MAX-MIN Ant System with a warp for each ant",
+    revision="1",
+    parameters=(
+        ANTS.with_default(100),
+        ALPHA.with_default(1),
+        BETA.with_default(2),
+        RHO.with_default(0.1),
+        Parameter(
+            "candidates", "nearest cities that an ant draws from; 0 is all", 0, 32, True, default=0
+        ),
+    ),
+    iterations=1000,
+    searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},
+    effort=_effort,
+    max_cities=1024,
+)

@@ -1,0 +1,90 @@
+"""The trails' update, and the weights that follow from it. The twin of trails.cuh."""
+
+from typing import NamedTuple
+
+from fpaco.algorithms.mmas.tables import NO_TOUR, Rule
+from fpaco.arrays import Int32s, Words
+from fpaco.fixed_point import FRACTION_BITS
+from fpaco.jit import compiled, inlined
+from fpaco.lanes import (
+    WIDTH,
+    Lanes,
+    gather,
+    item,
+    largest_signed,
+    load,
+    maximum_signed,
+    minimum,
+    put,
+    spread,
+    store,
+)
+from fpaco.launch import WARP
+from fpaco.logarithms import log2_of_power, log2_of_sum, power_of_half
+
+# A row's heaviest edge weighs 2^110, so that 1,024 of them still fit a float32, and no edge weighs
+# less than 2^-100, so that no sum or difference is a denormal, which a GPU would flush to zero.
+HEAVIEST_EXPONENT = 110
+DEEPEST = 209
+EXPONENT_BIAS = 127
+MANTISSA_BITS = 23
+
+
+class Trails(NamedTuple):
+    """Each is [city, padded city], but `nearest`, which is [city, WARP]."""
+
+    levels: Int32s
+    closeness: Int32s
+    weights: Words
+    """The bits of float32s. With candidate lists, a row starts with those of its `nearest`."""
+    nearest: Int32s
+
+
+@inlined
+def weight_below(gap: Lanes) -> Lanes:
+    """The weight of an edge whose logarithm is `gap` below the heaviest's."""
+    capped = minimum(gap, DEEPEST << FRACTION_BITS)
+    mantissa = power_of_half(capped << 32 - FRACTION_BITS) >> 31 - MANTISSA_BITS
+    # The mantissa is a share from 1/2 to 1, and its leading bit carries into the exponent.
+    exponent = EXPONENT_BIAS + HEAVIEST_EXPONENT - 2 - (capped >> FRACTION_BITS)
+    return (exponent << MANTISSA_BITS) + mantissa
+
+
+@compiled
+def update_trails(
+    rule: Rule, trails: Trails, best_length: int, leader: Int32s, leader_length: int
+) -> None:
+    """Evaporates, lets the previous iteration's best tour deposit, and weighs every edge."""
+    fresh = best_length == NO_TOUR
+    ceiling = -log2_of_power(rule.first_length if fresh else best_length, rule.alpha)
+    deposit = rule.deposit - log2_of_power(leader_length, rule.alpha)
+    cities, width = trails.levels.shape
+    for place in range(cities):
+        city = item(leader, place)
+        for first in range(0, width, WIDTH):
+            level = load(trails.levels, (city, first)) + rule.evaporation
+            level = spread(ceiling) if fresh else maximum_signed(level, ceiling + rule.floor)
+            store(trails.levels, (city, first), level)
+        successor, predecessor = leader[place + 1 - cities], leader[place - 1]
+        # Two cities' tour already goes both ways.
+        for way in range(0 if fresh else 2 if rule.both_ways and cities > 2 else 1):
+            edge = city, predecessor if way else successor
+            raised = log2_of_sum(item(trails.levels, edge), deposit, rule.alpha, rule.inverse_alpha)
+            put(trails.levels, edge, min(raised, ceiling))
+        weigh_row(rule, trails, city)
+
+
+@inlined
+def weigh_row(rule: Rule, trails: Trails, city: int) -> None:
+    levels, closeness, weights = trails.levels[city], trails.closeness[city], trails.weights[city]
+    tops = spread(-(2**31))
+    for first in range(0, len(levels), WIDTH):
+        tops = maximum_signed(tops, load(levels, first) + load(closeness, first))
+    top = largest_signed(tops)
+    for first in range(0, WARP if rule.candidates else len(levels), WIDTH):
+        if rule.candidates:
+            listed = load(trails.nearest, (city, first))
+            logarithm = gather(levels, listed) + gather(closeness, listed)
+        else:
+            logarithm = load(levels, first) + load(closeness, first)
+        store(weights, first, weight_below(top - logarithm))
