@@ -7,6 +7,7 @@ import ctypes
 import os
 from contextlib import suppress
 from functools import cache
+from importlib import metadata
 from importlib.util import find_spec
 from typing import Any, NamedTuple
 
@@ -92,10 +93,16 @@ def gpu_obstacle() -> str | None:
         )
     if find_spec("cupy") is None:
         return f"found {_listed(found.gpus)}, but CuPy is not installed; run {install_command()}"
+    if _cuda_to_install() < 13 and _is_installed("cupy-cuda13x"):
+        return (
+            f"found {_listed(found.gpus)}, but CuPy is for CUDA 13, which needs driver 580 and "
+            f"sm_{OLDEST_ARCHITECTURE_OF_CUDA_13}; run pip uninstall cupy-cuda13x, and then "
+            f"{install_command()}"
+        )
     return None
 
 
-def cuda_to_install() -> int:
+def _cuda_to_install() -> int:
     """The newest major version of CUDA that both the driver and all the GPUs take."""
     found = driver()
     new_driver = found.cuda is not None and found.cuda[0] >= 13
@@ -105,7 +112,7 @@ def cuda_to_install() -> int:
 
 def install_command() -> str:
     """Installs what the extra `cuda12` or `cuda13` does, however fparun itself was installed."""
-    cuda = cuda_to_install()
+    cuda = _cuda_to_install()
     return f'pip install "cupy-cuda{cuda}x>=14.2,<15" "cuda-toolkit[nvrtc,cudart]=={cuda}.*"'
 
 
@@ -153,6 +160,10 @@ def driver_version() -> str:
             library.nvmlShutdown()
         return f"{release.value.decode()} ({supported})"
     return supported
+
+
+def _is_installed(distribution: str) -> bool:
+    return any(metadata.distributions(name=distribution))
 
 
 def _load(name: str) -> Any:

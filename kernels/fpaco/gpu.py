@@ -1,17 +1,24 @@
 """The only module that talks to CuPy. Import it only to run on a GPU."""
 
+import os
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeAlias
 
-import cupy
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from fpaco.cache import writable_cache
+from fpaco.devices import install_command
 from fpaco.errors import DeviceError, DeviceMemoryError
 from fpaco.launch import Card, Footprint, KernelSpec
+
+# Importing CuPy creates its cache folder, and by default fails where the home is read-only.
+os.environ.setdefault("CUPY_CACHE_DIR", str(writable_cache("cupy")))
+import cupy
 
 DeviceArray: TypeAlias = Any
 """A `cupy.ndarray`. Only upload, download and pass it: arithmetic would compile CuPy's kernels."""
@@ -20,8 +27,11 @@ SHARED_WITHOUT_OPT_IN = 48 * 1024
 USABLE_MEMORY = 0.8
 """The share of the free memory that a batch may plan on."""
 POLL_SECONDS = 1e-4
+# CUDA's statuses, for which CuPy has no names.
+OUT_OF_MEMORY = 2
 NOT_READY = 600
-"""cudaErrorNotReady, for which CuPy has no name."""
+
+_CUDA_ERRORS = (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
 
 
 @cache
@@ -43,7 +53,8 @@ def card() -> Card:
 
 def versions() -> tuple[str, str]:
     """Those of CuPy and of NVRTC."""
-    return cupy.__version__, "{}.{}".format(*cupy.cuda.nvrtc.getVersion())
+    with _using_nvrtc():
+        return cupy.__version__, "{}.{}".format(*cupy.cuda.nvrtc.getVersion())
 
 
 @cache
@@ -58,14 +69,12 @@ def in_use() -> Iterator[None]:
     try:
         with _stream():
             yield
-    except cupy.cuda.memory.OutOfMemoryError as error:
+    except (*_CUDA_ERRORS, cupy.cuda.memory.OutOfMemoryError) as error:
+        # Arrays come from CuPy's pool, but a context, a kernel or a graph needs memory too.
+        if isinstance(error, _CUDA_ERRORS) and error.status != OUT_OF_MEMORY:
+            raise DeviceError(f"CUDA failed: {error}") from error
+        traceback.clear_frames(error.__traceback__)  # they hold the arrays that did fit
         raise DeviceMemoryError(f"the GPU is out of memory: {error}") from None
-    except (
-        cupy.cuda.runtime.CUDARuntimeError,
-        cupy.cuda.driver.CUDADriverError,
-        cupy.cuda.compiler.CompileException,
-    ) as error:
-        raise DeviceError(f"CUDA failed: {error}") from error
 
 
 def upload(array: NDArray[Any]) -> DeviceArray:
@@ -75,6 +84,7 @@ def upload(array: NDArray[Any]) -> DeviceArray:
         host = host.view(np.uint8)
     device = cupy.empty(host.shape, host.dtype)
     device.set(host)
+    _stream().synchronize()  # CuPy only queues the copy, and lets go of `host`
     return device
 
 
@@ -150,7 +160,23 @@ def event_clock(work: Callable[[], None]) -> float:
 @cache
 def _kernel(spec: KernelSpec) -> Any:
     kernel = cupy.RawKernel(spec.code, spec.name, options=spec.options)
-    kernel.compile()
-    if spec.shared_bytes + kernel.shared_size_bytes > SHARED_WITHOUT_OPT_IN:
-        kernel.max_dynamic_shared_size_bytes = spec.shared_bytes
+    with _using_nvrtc():
+        kernel.compile()
+    static_bytes = kernel.shared_size_bytes
+    if static_bytes + spec.shared_bytes > SHARED_WITHOUT_OPT_IN:
+        # All there is, since specs that differ only in their launch share one loaded kernel.
+        kernel.max_dynamic_shared_size_bytes = card().shared_per_block - static_bytes
     return kernel
+
+
+@contextmanager
+def _using_nvrtc() -> Iterator[None]:
+    """A missing library or header shows as one of several plain errors."""
+    try:
+        yield
+    except _CUDA_ERRORS:
+        raise
+    except (cupy.cuda.compiler.CompileException, RuntimeError, OSError, ImportError) as error:
+        raise DeviceError(
+            f"CuPy cannot compile the kernels: {error}\nThis GPU needs: {install_command()}"
+        ) from error

@@ -73,6 +73,7 @@ class Api:
         self.sources = {}
         """The code and options of the latest `RawKernel` of each name."""
         self.objects = {}
+        self._functions = {}
         self._handles = count(1000)
         self._allocations = {}
         self._captured = None
@@ -259,6 +260,11 @@ class Api:
 
     @_reports_faults
     def moduleGetFunction(self, module, name):
+        if (module, name) not in self._functions:
+            self._functions[module, name] = self._new(self._load(module, name))
+        return self._functions[module, name]
+
+    def _load(self, module, name):
         assert name in self.sources, (
             f"{name} is a kernel of CuPy's; only move arrays, never compute"
         )
@@ -271,7 +277,7 @@ class Api:
         copies = building.kernel_module(code, options, sorted(kernels), self.machine.sanitizer)
         resources = kernels[name]
         most_dynamic = SHARED_WITHOUT_OPT_IN - resources.static_shared_bytes
-        return self._new(Function(name, *self._device.load(name, copies), resources, most_dynamic))
+        return Function(name, *self._device.load(name, copies), resources, most_dynamic)
 
     def funcGetAttribute(self, attribute, handle):
         resources = self.objects[handle].resources

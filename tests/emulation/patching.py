@@ -94,7 +94,8 @@ def _redirect(api, modules):
     _kept_alive.extend([api, library, entries])
     for module, name, signature in entries:
         module.__pyx_capi__[name] = python.PyCapsule_New(library[f"to_{name}"], signature, None)
-        setattr(module, name, getattr(api, name))
+        if hasattr(module, name):  # some are for C alone
+            setattr(module, name, getattr(api, name))
 
 
 def _forwarder(name, signature):

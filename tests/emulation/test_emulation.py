@@ -89,7 +89,10 @@ def test_a_launch_past_a_limit_is_refused(card, change, refusal):
 
 
 def test_shared_memory_past_48_kb_is_opted_into():
-    assert on().call(add_up, "NONE", replace(ADD_UP, shared_bytes=200 * 1024)) == NUMBERS.sum()
+    # These share one loaded kernel, so the smaller must not lower the limit of the larger.
+    for kilobytes in (200, 60, 200):
+        spec = replace(ADD_UP, shared_bytes=kilobytes * 1024)
+        assert on().call(add_up, "NONE", spec) == NUMBERS.sum()
 
 
 def test_a_record_of_the_wrong_size_is_refused():
