@@ -6,35 +6,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpaco.algorithms.large import ants_for, kdtree
+from fpaco.algorithms.large import ants_for
 from fpaco.algorithms.large.ant import World, new_ant
-from fpaco.algorithms.large.candidates import (
-    Candidates,
-    Neighbours,
-    list_neighbours,
-    matrix_candidates,
-    point_candidates,
-)
+from fpaco.algorithms.large.candidates import Neighbours, list_neighbours
 from fpaco.algorithms.large.colony import Outing, send_ants
 from fpaco.algorithms.large.edits import Edit, merge
 from fpaco.algorithms.large.greedy import greedy_tour
-from fpaco.algorithms.large.pieces import MOST_POSITIONS
 from fpaco.algorithms.large.records import new_records
-from fpaco.algorithms.large.space import (
-    Formula,
-    Space,
-    matrix_space,
-    point_space,
-    tour_length,
-    untwinned,
-)
+from fpaco.algorithms.large.space import tour_length
+from fpaco.algorithms.large.survey import survey
 from fpaco.algorithms.large.tour import tour_through
 from fpaco.algorithms.large.trails import new_trails, update_trails
 from fpaco.algorithms.large.walk import Roulette
-from fpaco.arrays import Cities, Int64s, Words
-from fpaco.errors import InputError
+from fpaco.arrays import Cities, Int64s
 from fpaco.hashing import ant_key
-from fpaco.instance import Instance
 from fpaco.jit import entry
 from fpaco.search import Batch
 
@@ -51,7 +36,8 @@ class CpuSearch:
 
     def __init__(self, batch: Batch) -> None:
         (self._colony,) = batch.colonies
-        self._space, self._candidates, self._numbering = _survey(batch.instance)
+        self._survey = survey(batch.instance)
+        self._space, self._candidates = self._survey.space, self._survey.candidates
         self._cities = len(self._candidates.cities)
         self._trails = new_trails(self._candidates, self._colony.parameters)
         self._roulette = Roulette(self._candidates.cities, np.zeros_like(self._trails.levels))
@@ -77,8 +63,7 @@ class CpuSearch:
         return np.array(self._history, np.int64)[:count, None]
 
     def tours(self) -> Cities:
-        twins = self._space.formula is Formula.TWINS
-        return self._numbering[untwinned(self._best_order) if twins else self._best_order][None]
+        return self._survey.instance_tour(self._best_order)[None]
 
     def state(self) -> Mapping[str, NDArray[Any]]:
         return {
@@ -111,25 +96,8 @@ class CpuSearch:
 
     def _start(self, noise: float, key: int) -> None:
         self._order = greedy_tour(self._space, self._candidates, noise, key)
-        self._length = tour_length(self._space, self._order)
+        self._length = tour_length(self._space, self._order) + self._survey.hidden_length
         self._ants_sent = self._ants_in_vain = 0
-
-
-def _survey(instance: Instance) -> tuple[Space, Candidates, Words]:
-    """The space, its candidates, and the instance's number for each of its cities."""
-    if instance.cities > MOST_POSITIONS:
-        raise InputError(
-            f"{instance.name} has {instance.cities:,} cities, and fpaco-large takes at most "
-            f"{MOST_POSITIONS:,}"
-        )
-    if instance.coordinates is None:
-        space = matrix_space(instance)
-        return space, matrix_candidates(space), np.arange(instance.cities, dtype=np.uint32)
-    # In the tree's order, the cities that one ant touches share cache lines.
-    tree = kdtree.build(instance.points)
-    numbering = tree.order.astype(np.uint32)
-    space = point_space(instance, numbering)
-    return space, point_candidates(space, tree), numbering
 
 
 @entry

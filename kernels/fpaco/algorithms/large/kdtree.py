@@ -56,11 +56,7 @@ def nearest(tree: KdTree, count: int, quadrant: int = ANYWHERE) -> Int64s:
 
 @entry
 def _query_all(tree: KdTree, quadrant: int, found: Int64s, gaps: Reals, stack: Int64s) -> None:
-    """Searches outwards from each point's own leaf.
-
-    Ties thus go to the points nearby in the tree. If they went to the lowest number, all the
-    duplicates of a place would choose the same few, and no path could be made of them.
-    """
+    """Searches outwards from each point's own leaf, then the sibling of each ancestor in turn."""
     first_leaf = len(tree.boxes) // 2
     for rank, point in enumerate(tree.order):
         gaps.fill(np.inf)

@@ -57,14 +57,14 @@ def matrix_space(instance: Instance) -> Space:
     return Space(formula, 1.0, new_records(Point, 0), integer_matrix(instance))
 
 
-def point_space(instance: Instance, numbering: Words) -> Space:
-    """The space whose city i is the instance's city `numbering[i]`."""
+def point_space(instance: Instance, coordinates: Reals) -> Space:
+    """The space of some of `instance.points`, in any order."""
     scale = scale_of(instance)
     formula = Formula[instance.metric.removesuffix("_2D").removesuffix("_3D")]
     if formula is Formula.EUC and not scale.rounds:
         formula = Formula.EUC_UNSCALED
-    points = new_records(Point, instance.cities)
-    for axis, values in zip("xyz", instance.points[numbering].T, strict=False):
+    points = new_records(Point, len(coordinates))
+    for axis, values in zip("xyz", coordinates.T, strict=False):
         points[axis] = values
     no_matrix = np.empty((0, 0), np.int32)
     no_matrix.flags.writeable = False  # like a real one, or Numba would compile everything again
@@ -76,11 +76,10 @@ def coordinates_of(space: Space) -> Reals:
     return space.points.view(np.float64).reshape(-1, 3)
 
 
-def untwinned(order: Words) -> Words:
-    """The directed tour that a tour of twins stands for."""
-    departures = np.flatnonzero(order % 2 == 0)
-    forward = order[departures[0] - 1] == order[departures[0]] + 1
-    return order[departures if forward else departures[::-1]] // 2
+def in_travel_order(order: Words) -> Words:
+    """A tour of twins, turned so that each arrival comes before its departure."""
+    departure = int(np.argmin(order))
+    return order if order[departure - 1] == 1 else order[::-1]
 
 
 def distances(space: Space, starts: Words, ends: Words) -> Int64s:
