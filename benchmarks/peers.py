@@ -1,0 +1,121 @@
+"""Runs other people's solvers, which the user has built, on the same core as ours."""
+
+import json
+import os
+import re
+import resource
+import subprocess
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from fpaco import Instance
+
+PROBLEM_FILE = "problem.tsp"
+OUTPUT_QUOTED = 500
+
+
+class PeerError(Exception):
+    """A peer failed, or did not print what it should."""
+
+
+class Finished(NamedTuple):
+    output: str
+    cpu_seconds: float
+
+    def number(self, pattern: str) -> float:
+        """The last number in the output that the pattern's one group matches."""
+        found = re.findall(pattern, self.output)
+        if not found:
+            raise PeerError(f"expected {pattern!r} in: {self.output[-OUTPUT_QUOTED:]}")
+        return float(found[-1])
+
+
+class Result(NamedTuple):
+    length: float
+    cpu_seconds: float
+    """Of the whole process, with reading the file and set-up."""
+
+
+class FocusedResult(NamedTuple):
+    length: float
+    cpu_seconds: float
+    search_seconds: float
+    progress: list[tuple[float, float]]
+    """The seconds of search and the length, for the first tour and for each better one."""
+
+
+def pin_to_one_core() -> None:
+    """Pins this process, and with it every peer that it starts."""
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+
+
+@contextmanager
+def scratch_folder(instance: Instance) -> Iterator[Path]:
+    """A folder for a peer to litter, with the instance in it as `PROBLEM_FILE`."""
+    if not instance.metric.rounded:
+        raise PeerError(f"peers need coordinates with a TSPLIB metric, unlike {instance.name}")
+    lines = [
+        "NAME: problem",
+        "TYPE: TSP",
+        f"DIMENSION: {instance.cities}",
+        f"EDGE_WEIGHT_TYPE: {instance.metric}",
+        "NODE_COORD_SECTION",
+        *(" ".join(map(str, [city, *row])) for city, row in enumerate(instance.values.tolist(), 1)),
+        "EOF\n",
+    ]
+    with tempfile.TemporaryDirectory(prefix="fparun-peer-") as folder:
+        Path(folder, PROBLEM_FILE).write_text("\n".join(lines))
+        yield Path(folder)
+
+
+def run(binary: Path, arguments: Sequence[object], folder: Path) -> Finished:
+    before = _children_seconds()
+    process = subprocess.run(
+        [binary.resolve(), *map(str, arguments)],
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    )
+    if process.returncode:
+        raise PeerError(
+            f"{binary} ended with status {process.returncode}: {process.stdout[-OUTPUT_QUOTED:]}"
+        )
+    return Finished(process.stdout, _children_seconds() - before)
+
+
+def focused_aco(binary: Path, instance: Instance, options: Mapping[str, object]) -> FocusedResult:
+    """Skinderowicz's FocusedACO on one thread. To it, a `seed` of 0 means any."""
+    settings = {"problem": PROBLEM_FILE, "threads": 1, "picture": "false", **options}
+    with scratch_folder(instance) as folder:
+        (folder / "best-known.json").write_text("{}")
+        finished = run(binary, [f"--{name}={value}" for name, value in settings.items()], folder)
+        search_seconds = finished.number(r"execution time: (\S+)")
+        (log,) = folder.glob("results/*.json")
+        (execution,) = json.loads(log.read_text())["executions"]
+    better = zip(execution["best sol cost times"], execution["best sol cost values"], strict=True)
+    first = [(0.0, execution["initial sol cost"])] if "initial sol cost" in execution else []
+    return FocusedResult(
+        execution["final cost"], finished.cpu_seconds, search_seconds, [*first, *better]
+    )
+
+
+def lkh(binary: Path, instance: Instance, parameters: Mapping[str, object]) -> Result:
+    """One run of Helsgaun's LKH."""
+    settings = {"PROBLEM_FILE": PROBLEM_FILE, "RUNS": 1, **parameters}
+    with scratch_folder(instance) as folder:
+        lines = [f"{name} = {value}\n" for name, value in settings.items()]
+        (folder / "run.par").write_text("".join(lines))
+        finished = run(binary, ["run.par"], folder)
+    return Result(finished.number(r"Cost\.min = (\d+)"), finished.cpu_seconds)
+
+
+def _children_seconds() -> float:
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
