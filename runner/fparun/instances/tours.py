@@ -13,7 +13,7 @@ from fparun.instances.sections import parse
 from fparun.instances.text import read_text
 
 END_OF_TOUR = -1
-FORMULA_STARTS = ("=", "+", "-", "@")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def city_names(instance: Instance) -> tuple[str, ...]:
@@ -45,7 +45,7 @@ def as_csv(instance: Instance, tour: Cities) -> str:
     names = city_names(instance)
     columns: dict[str, list[object]] = {
         "stop": list(range(1, len(tour) + 1)),
-        "name": [_as_text(names[city]) for city in tour],
+        "name": [spreadsheet_text(names[city]) for city in tour],
     }
     if instance.coordinates is not None:
         axes = ("latitude", "longitude") if instance.metric.spherical else ("x", "y", "z")
@@ -59,7 +59,7 @@ def as_csv(instance: Instance, tour: Cities) -> str:
     return text.getvalue()
 
 
-def _as_text(name: str) -> str:
+def spreadsheet_text(name: str) -> str:
     """Keeps a spreadsheet from running a name as a formula."""
     return f"'{name}" if name.startswith(FORMULA_STARTS) else name
 
