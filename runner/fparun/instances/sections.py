@@ -39,9 +39,10 @@ _KEYWORD_LINE = re.compile(
     re.IGNORECASE | re.MULTILINE | re.ASCII,
 )
 _SIGNATURE = re.compile(
-    r"^[^\S\n]*+(?:\w+_SECTION\b|EDGE_WEIGHT_TYPE\b|DIMENSION[^\S\n]*+:)",
+    r"^[^\S\n]*+(?:(?:NODE_COORD|TOUR)_SECTION|EDGE_WEIGHT_TYPE|DIMENSION[^\S\n]*+:)",
     re.IGNORECASE | re.MULTILINE,
 )
+_NUMBERS_ONLY = re.compile(r"^[^\S\n]*+[-+.]?\d[-+.,;\deE \t]*+$", re.MULTILINE)
 _HASH_COMMENT = re.compile(r"#.*")
 # A whole matrix may stand on one line, which is then split a piece at a time.
 _PIECE = re.compile(r".{1,65536}\S*")
@@ -135,6 +136,10 @@ def parse(text: str, source: str) -> Document:
             break
         _check_keyword(document, keyword, line, strict=in_section and not match[2])
         in_section = keyword.endswith("_SECTION")
+        if not in_section and _NUMBERS_ONLY.search(text, match.end(), end):
+            raise InputError(
+                f"{document.place(line)}: {quoted(keyword)} has numbers below it, but is no section"
+            )
         if keyword in KEYWORDS:
             body = text[match.start(3) : end] if in_section else match[3]
             document.entries[keyword] = Entry(line, body)

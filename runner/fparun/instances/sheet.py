@@ -16,7 +16,13 @@ SEPARATORS = ("\t", ";", "|", ",", " ")
 """The likelier a sign is to stand inside a cell, the later it comes."""
 HEAD_ROWS = 50
 
-_REMARK = re.compile(r"\s*(#(\s[^,;\t|]*|[^,;\t|]*)$|# |sep=.\W*$|[-=+|:\s]+$)", re.IGNORECASE)
+_REMARK = re.compile(
+    r"\s*+(# |#[^,;\t|]*$"  # a comment, but not a name such as #12
+    r"|\"?sep=.\W*$"  # Excel's hint
+    r"|```|[-=+|:,;\s]+$)",  # a fence or a rule
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?|average|mean", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -83,6 +89,11 @@ class Sheet:
             width = max(width, len(row.cells))
             if height > MOST_CITIES + HEAD_ROWS:
                 raise self.refusal(row.line, f"over the limit of {MOST_CITIES:,} cities")
+            last = row
+        if height > 1 and _TOTAL.fullmatch(label := next(filter(None, last.cells))):
+            raise self.refusal(
+                last.line, f"{label!r} looks like a row of totals; remove it, or rename the city"
+            )
         return height - self.titles, width - self.margin
 
     def refusal(self, line: int, cause: str) -> InputError:

@@ -1,6 +1,7 @@
 """Reads a CSV or TSV table: places with their coordinates, or a matrix of distances."""
 
 import logging
+import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -16,7 +17,7 @@ from fparun.instances.limits import check_city_count
 from fparun.instances.matrices import find_frame, read_matrix
 from fparun.instances.numerals import Notation, is_number, read_degrees
 from fparun.instances.sheet import SEPARATORS, Row, Sheet
-from fparun.instances.text import quoted
+from fparun.instances.text import as_name, quoted
 
 EXPECTED = "a header that names x and y, or latitude and longitude; or a square distance matrix"
 SMALLEST_MATRIX_WITH_XY = 4
@@ -27,16 +28,27 @@ log = logging.getLogger(__name__)
 
 def read_table(text: str, source: str) -> Instance:
     """The instance in a table. It is named `source`, as the place of any fault is."""
-    sheet = max((Sheet(text, source, separator) for separator in SEPARATORS), key=_fitness)
+    sheet = _best_sheet(text, source)
     header = find_header(sheet)
     frame = find_frame(sheet)
-    if frame and (header is None or frame.cities >= SMALLEST_MATRIX_WITH_XY):
+    if frame and (header is None or len(frame.columns) >= SMALLEST_MATRIX_WITH_XY):
         return read_matrix(sheet, frame)
     if header is None:
         return _read_without_header(sheet)
     # Joined files repeat their header.
     rows = [row for row in sheet.rows() if row.line > header.line and row.cells != header.cells]
     return _read_places(sheet, rows, read_header(sheet, header))
+
+
+def _best_sheet(text: str, source: str) -> Sheet:
+    sheet = max((Sheet(text, source, separator) for separator in SEPARATORS), key=_fitness)
+    # NumPy and gnuplot put the header in the last comment above the numbers.
+    if not find_header(sheet) and (comments := re.match(r"(\s*+#.*+\n)++", text)):
+        start = text.index("#", comments.start(1)) + 1
+        uncommented = replace(sheet, text=text[:start].removesuffix("#") + text[start:])
+        if find_header(uncommented):
+            return uncommented
+    return sheet
 
 
 def _fitness(sheet: Sheet) -> tuple[int, ...]:
@@ -75,8 +87,8 @@ def _read_places(sheet: Sheet, rows: list[Row], columns: Columns) -> Instance:
     )
     if columns.name is None:
         return instance
-    names = (" ".join(row.cell(columns.name).split()) for row in rows)
-    return replace(instance, city_names=tuple(name or str(at) for at, name in enumerate(names, 1)))
+    names = (as_name(row.cell(columns.name), city) for city, row in enumerate(rows))
+    return replace(instance, city_names=tuple(names))
 
 
 def _check_shape(sheet: Sheet, rows: list[Row], columns: Columns) -> None:
@@ -103,7 +115,9 @@ def _read_without_header(sheet: Sheet) -> Instance:
     named = width - margin == 3
     if not any(map(is_number, first.cells[-2:])):
         found = quoted(", ".join(first.cells[margin:]))
-        raise sheet.refusal(first.line, f"found {found}, but expected {EXPECTED}")
+        raise sheet.refusal(
+            first.line, f"found {found} above {len(rows) - 1} rows, but expected {EXPECTED}"
+        )
     if width - margin != 2 and not (named and _are_names([row.cell(margin) for row in rows])):
         raise sheet.refusal(
             first.line,

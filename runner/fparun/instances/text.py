@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import re
+import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -22,6 +23,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_CONTROL = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x1f\x7f-\x9f]")
 _NOT_TEXT = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
@@ -64,7 +66,8 @@ def decode(data: bytes, source: str) -> str:
         raise InputError(f"{source}: this is not a text file; expected TSPLIB, CSV or TSV")
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def filled_lines(text: str, first_number: int = 1) -> Iterator[tuple[int, str]]:
@@ -75,6 +78,11 @@ def filled_lines(text: str, first_number: int = 1) -> Iterator[tuple[int, str]]:
         counted = line.end()
         if not line[0].isspace():
             yield number, line[0]
+
+
+def as_name(cell: str, city: int) -> str:
+    """A city's name on one line, with nothing that a terminal would obey. Else its number."""
+    return " ".join(_CONTROL.sub(" ", cell).split()) or str(city + 1)
 
 
 def quoted(text: str) -> str:

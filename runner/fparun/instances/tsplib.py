@@ -9,7 +9,7 @@ from fpaco.arrays import Reals
 from fpaco.errors import InputError
 from fpaco.instance import LARGEST_NUMBER, Instance
 from fpaco.metrics import Metric
-from fparun.instances.limits import check_city_count
+from fparun.instances.limits import MOST_CITIES, check_city_count
 from fparun.instances.sections import Document, likely, parse
 from fparun.instances.text import quoted
 
@@ -70,8 +70,8 @@ def _read_nodes(document: Document, section: str, axes: int) -> Reals:
             raise InputError(f"{document.place(line)}: {fault}")
         lines[row[0]] = line
         values.extend(row)
-        if len(lines) > 2:
-            check_city_count(document.source, len(lines))
+        if len(lines) > MOST_CITIES:
+            check_city_count(document.place(line), len(lines))
     if declared not in (None, len(lines)):
         raise document.refusal(
             "DIMENSION", f"DIMENSION is {declared}, but {section} lists {len(lines)} cities"
@@ -116,11 +116,8 @@ def _read_matrix(document: Document) -> Instance:
 
 
 def _read_weights(document: Document, layout: str, cities: int) -> Reals:
-    given = np.ones((cities, cities), bool)
-    if layout in TRIANGLES:
-        upper, diagonal = TRIANGLES[layout]
-        given = np.triu(given, 1 - diagonal) if upper else np.tril(given, diagonal - 1)
-    needed = int(given.sum())
+    upper, diagonal = TRIANGLES.get(layout, (False, False))
+    needed = cities * (cities - 1) // 2 + cities * diagonal if layout in TRIANGLES else cities**2
     numbers = document.numbers("EDGE_WEIGHT_SECTION", most=needed)
     if len(numbers) != needed:
         found = "more" if len(numbers) > needed else f"{len(numbers):,}"
@@ -128,8 +125,11 @@ def _read_weights(document: Document, layout: str, cities: int) -> Reals:
             "EDGE_WEIGHT_SECTION",
             f"{layout} with DIMENSION {cities} needs {needed:,} weights, but there are {found}",
         )
-    weights = np.empty((cities, cities))
+    if layout not in TRIANGLES:
+        return numbers.reshape(cities, cities)
+    lower = np.tri(cities, k=diagonal - 1, dtype=bool)
+    given = lower.T if upper else lower
+    weights = np.zeros((cities, cities))
     weights.T[given] = numbers
     weights[given] = numbers
-    np.fill_diagonal(weights, 0)
     return weights

@@ -1,0 +1,143 @@
+"""Looking up names. Downloads go to a server of the test's own, on loopback."""
+
+import gzip
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from fpaco import InputError
+from fparun.instances import library, load_instance
+from fparun.instances.catalogue import Entry, catalogue
+from tests.runner.instances.examples import FOLDER
+
+CONTENT = (FOLDER / "att.tsp").read_bytes()
+OTHER = CONTENT.replace(b"10 7", b"10 8")
+
+
+@pytest.fixture
+def tiny(cache, monkeypatch):
+    """An entry in the catalogue whose file we may serve."""
+    entry = Entry("Tiny3.tsp", 11, load_instance("att.tsp", FOLDER).digest)
+    monkeypatch.setitem(catalogue(), "tiny3", entry)
+    return entry
+
+
+class Mirror(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.asked.append(self.path)
+        content = self.server.files.get(self.path)
+        if content is None:
+            self.send_error(404)
+            return
+        self.send_response(200)
+        self.end_headers()
+        with suppress(OSError):
+            self.wfile.write(content)
+            while self.server.pause and not self.server.closing.wait(self.server.pause):
+                self.wfile.write(b" ")
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def mirror(monkeypatch):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Mirror) as server:
+        server.files, server.asked, server.pause, server.closing = {}, [], 0, threading.Event()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("FPARUN_MIRROR", f"http://127.0.0.1:{server.server_port}/")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield server
+        server.closing.set()
+        server.shutdown()
+
+
+def test_a_name_is_downloaded_once(tiny, mirror, cache):
+    mirror.files["/Tiny3.tsp"] = CONTENT
+    for name in ("tiny3", "Tiny3"):
+        instance = load_instance(name)
+        assert (instance.name, instance.digest, instance.optimum) == ("Tiny3", tiny.digest, 11)
+    assert mirror.asked == ["/Tiny3.tsp"]
+    assert [path.name for path in (cache / "instances").iterdir()] == ["Tiny3.tsp"]
+
+
+@pytest.mark.parametrize("first", [None, OTHER, CONTENT[:-12], b"<html>Log in</html>"])
+def test_a_bad_source_gives_way_to_the_next(tiny, mirror, first):
+    mirror.files = {"/Tiny3.tsp": first, "/Tiny3.tsp.gz": gzip.compress(CONTENT)}
+    assert load_instance("tiny3").digest == tiny.digest
+
+
+def test_a_wrong_download_is_never_kept(tiny, mirror, cache):
+    mirror.files["/Tiny3.tsp"] = OTHER
+    with pytest.raises(InputError, match=r"(?s)Put Tiny3.tsp in .*instances.*checksum.*Not Found"):
+        load_instance("tiny3")
+    assert not list((cache / "instances").iterdir())
+
+
+def test_a_damaged_cache_is_mended(tiny, mirror, cache):
+    mirror.files["/Tiny3.tsp"] = CONTENT
+    load_instance("tiny3")
+    (cache / "instances" / tiny.file).write_bytes(OTHER)
+    assert load_instance("tiny3").digest == tiny.digest
+    assert (cache / "instances" / tiny.file).read_bytes() == CONTENT
+
+
+@pytest.mark.parametrize(("limit", "pause"), [("SILENCE_SECONDS", 60), ("DOWNLOAD_SECONDS", 0.01)])
+def test_a_silent_or_endless_download_times_out(tiny, mirror, monkeypatch, limit, pause):
+    monkeypatch.setattr(library, limit, 0.1)
+    mirror.files["/Tiny3.tsp"], mirror.pause = CONTENT, pause
+    with pytest.raises(InputError, match="timed out"):
+        load_instance("tiny3")
+
+
+def test_the_users_folders_come_first_in_their_order(tiny, mirror, tmp_path, monkeypatch, said):
+    folders = [tmp_path / name for name in ("absent", "first", "second")]
+    for folder, content in zip(folders[1:], (OTHER, CONTENT), strict=True):
+        folder.mkdir()
+        (folder / "Tiny3.tsp.gz").write_bytes(gzip.compress(content))
+    monkeypatch.setenv("FPARUN_INSTANCES", os.pathsep.join(map(str, folders)))
+    assert load_instance("tiny3").optimum is None
+    assert "is not the published Tiny3" in said.text
+    assert not mirror.asked
+
+
+def test_the_suite_and_its_processes_have_no_source_to_download_from():
+    assert library.sources(catalogue()["eil51"]) == []
+    inherited = [sys.executable, "-c", "import os; print(os.environ['FPARUN_MIRROR'])"]
+    assert subprocess.check_output(inherited, text=True) == "none\n"
+
+
+def test_offline_the_message_says_where_the_file_goes(tiny, cache):
+    with pytest.raises(InputError, match=f"Put Tiny3.tsp in {cache / 'instances'}, or name"):
+        load_instance("tiny3")
+    (cache / "instances" / tiny.file).write_bytes(CONTENT)
+    assert load_instance("tiny3").optimum == 11
+
+
+def test_the_public_addresses(monkeypatch):
+    monkeypatch.delenv("FPARUN_MIRROR")
+    first, second = library.sources(catalogue()["br17"])
+    assert first.endswith("/TSPLIB95/atsp/br17.atsp.gz")
+    assert second.endswith("/archives/problems/atsp/br17.atsp")
+    assert library.sources(catalogue()["oliver30"])[0].endswith("/tsp/oliver30.tsp")
+
+
+@pytest.mark.parametrize(
+    ("reference", "message"),
+    [
+        ("berlin25", "did you mean the TSPLIB name 'berlin52'"),
+        ("kroA100.tsp", "no such file; did you mean the TSPLIB name 'kroA100'"),
+        ("linhp318", "fixed edge"),
+        (".", "this is a folder"),
+        ("a\0b", "not a file"),
+        pytest.param("a" * 5000, "not a file", id="long"),
+    ],
+)
+def test_an_unknown_reference_is_explained(cache, tmp_path, reference, message):
+    with pytest.raises(InputError, match=message):
+        load_instance(reference, tmp_path)
