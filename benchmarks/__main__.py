@@ -2,11 +2,16 @@
 
 import typer
 
+from benchmarks.large import large
+from benchmarks.trails import trails
+
 app = typer.Typer(
     help="Measure fparun on this machine. Nothing else should be running.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
 )
+app.command()(large)
+app.command()(trails)
 
 app()

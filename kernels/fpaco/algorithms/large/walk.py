@@ -61,7 +61,7 @@ def walk(ant: Ant, world: World, roulette: Roulette, city: City, key: int) -> in
         direction = heading(route, previous, city)
         following = chosen = look(route, city, direction).ahead
         if not (twins and following == twin(city)):
-            chosen = _spin(roulette, ant.path, city, following, draw(key, step * DRAWS_PER_STEP))
+            chosen = spin(roulette, ant.path, city, following, draw(key, step * DRAWS_PER_STEP))
         if chosen != following:
             # Among twins, a stretch keeps its direction and holds whole pairs.
             along = twins or pick(key, step, FOR_DIRECTION, 2) == 1
@@ -79,7 +79,7 @@ def walk(ant: Ant, world: World, roulette: Roulette, city: City, key: int) -> in
 
 
 @inlined
-def _spin(roulette: Roulette, path: CityList, city: City, otherwise: City, chance: int) -> City:
+def spin(roulette: Roulette, path: CityList, city: City, otherwise: City, chance: int) -> City:
     """Draws one of a city's unvisited candidates in proportion to its weight, if there is one."""
     cities, weights = roulette.cities[city], roulette.weights[city]
     total = unvisited = 0

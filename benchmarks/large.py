@@ -1,0 +1,167 @@
+"""The gaps of `fpaco-large` within a time limit, against its targets and beside its peers."""
+
+import math
+import resource
+import sys
+import time
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from pathlib import Path
+from statistics import fmean
+from typing import Annotated, NamedTuple
+
+import typer
+
+import fpaco
+from benchmarks import peers
+from benchmarks.peers import Result
+from fpaco import Instance
+from fparun.instances import load_instance
+
+OURS = "fpaco-large"
+
+
+class Case(NamedTuple):
+    seconds: float
+    target_gap: float
+
+
+CASES = {
+    "pr1002": Case(10, 0.15),
+    "fnl4461": Case(10, 0.2),
+    "d18512": Case(30, 0.25),
+    "uniform-100000-s1": Case(60, 0.8),
+}
+SMALL_SETS = {
+    "paper": "burma14 ulysses16 ulysses22 oliver30 dantzig42 att48 eil51 brazil58 st70 eil76 gr96 "
+    "rat99 lin105",
+    "asymmetric": "br17 ftv33 p43 ry48p",
+}
+SMALL_SECONDS = 1
+SMALL_RUNS = 100
+
+# With its default candidates, LKH's set-up is quadratic, and alone takes many times the limit.
+LKH_PARAMETERS = {"CANDIDATE_SET_TYPE": "DELAUNAY", "INITIAL_PERIOD": 100, "MAX_TRIALS": 10**9}
+PACING_SHARE = 0.1
+"""Focused ACO has no time limit. Its pace is found in a run that takes this share of ours."""
+OVERSHOOT = 1.15
+
+Solver = Callable[[Instance, float, int], Result]
+"""Is given the seconds of search and a seed."""
+
+
+def large(
+    cases: Annotated[
+        list[str] | None,
+        typer.Argument(help=f"Any of {', '.join([*SMALL_SETS, *CASES])}; by default all."),
+    ] = None,
+    focused_aco: Annotated[
+        Path | None, typer.Option(exists=True, dir_okay=False, help="The FocusedACO binary.")
+    ] = None,
+    lkh: Annotated[
+        Path | None, typer.Option(exists=True, dir_okay=False, help="The LKH binary.")
+    ] = None,
+    ours: Annotated[bool, typer.Option(help="Whether to run fpaco-large itself.")] = True,
+    seed: Annotated[
+        list[int] | None, typer.Option(min=1, help="May be repeated; by default 1, 2 and 3.")
+    ] = None,
+) -> None:
+    """Gaps of fpaco-large within a time limit, on one core, beside Focused ACO and LKH.
+
+    Example: python -m benchmarks large pr1002 fnl4461 --focused-aco ./faco --lkh ./LKH
+    """
+    known = [*SMALL_SETS, *CASES]
+    if unknown := sorted(set(cases or ()) - set(known)):
+        raise typer.BadParameter(f"{unknown[0]} is not one of {', '.join(known)}")
+    solvers: dict[str, Solver] = {OURS: _run_ours} if ours else {}
+    if focused_aco:
+        solvers["Focused ACO"] = partial(_run_focused_aco, focused_aco)
+    if lkh:
+        solvers["LKH"] = partial(_run_lkh, lkh)
+
+    peers.pin_to_one_core()
+    fpaco.solve([(0, 0), (0, 1)], OURS, iterations=1)  # compiles, off the clock
+    for name in cases or known:
+        if name in CASES:
+            _compare(load_instance(name), CASES[name], solvers, seed or (1, 2, 3))
+        elif ours:
+            _count_optima(name)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    print(
+        f"Peak memory without the peers: {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB"
+    )
+
+
+def gap_percent(instance: Instance, length: float) -> float:
+    """Above the optimum or, for uniform cities in a square, above the usual estimate of it."""
+    if instance.optimum is not None:
+        return 100 * (length / instance.optimum - 1)
+    area = math.prod(instance.values.max(axis=0) - instance.values.min(axis=0))
+    estimate = 0.7124 * math.sqrt(instance.cities * area) * (1 + 0.33 / math.sqrt(instance.cities))
+    return 100 * (length / estimate - 1)
+
+
+def _compare(
+    instance: Instance, case: Case, solvers: dict[str, Solver], seeds: Sequence[int]
+) -> None:
+    print(f"{instance.name}, {case.seconds:g} s of search, target {case.target_gap:g}%", flush=True)
+    for name, solver in solvers.items():
+        results = [solver(instance, case.seconds, seed) for seed in seeds]
+        gaps = [gap_percent(instance, result.length) for result in results]
+        verdict = "met" if fmean(gaps) <= case.target_gap else "MISSED"
+        print(
+            f"  {name:<12} {fmean(gaps):6.3f}% ({', '.join(f'{gap:.3f}' for gap in gaps)})"
+            f"  {fmean(result.cpu_seconds for result in results):.1f} CPU s with set-up"
+            f"  {verdict if name == OURS else ''}",
+            flush=True,
+        )
+
+
+def _count_optima(set_name: str) -> None:
+    print(f"{set_name}, {SMALL_SECONDS} s of search, {SMALL_RUNS} seeds")
+    for name in SMALL_SETS[set_name].split():
+        instance = load_instance(name)
+        runs = [
+            fpaco.solve(instance, OURS, seed=seed, time_limit=SMALL_SECONDS, target_gap=0)
+            for seed in range(SMALL_RUNS)
+        ]
+        print(
+            f"  {name:<12} {sum(run.length == instance.optimum for run in runs):3} optimal"
+            f"  mean gap {fmean(gap_percent(instance, run.length) for run in runs):.3f}%"
+            f"  slowest {max(run.seconds for run in runs):.3f} s",
+            flush=True,
+        )
+
+
+def _run_ours(instance: Instance, seconds: float, seed: int) -> Result:
+    start = time.process_time()
+    outcome = fpaco.solve(instance, OURS, seed=seed, time_limit=seconds)
+    return Result(outcome.length, time.process_time() - start)
+
+
+def _run_lkh(binary: Path, instance: Instance, seconds: float, seed: int) -> Result:
+    return peers.lkh(binary, instance, {**LKH_PARAMETERS, "TIME_LIMIT": seconds, "SEED": seed})
+
+
+def _run_focused_aco(binary: Path, instance: Instance, seconds: float, seed: int) -> Result:
+    """Runs it past the limit, and reads from its log where it stood then."""
+    pace = _pace_of_focused_aco(binary, instance, PACING_SHARE * seconds)
+    while True:
+        iterations = math.ceil(OVERSHOOT * seconds / pace)
+        run = peers.focused_aco(binary, instance, {"iterations": iterations, "seed": seed})
+        if run.search_seconds >= seconds:
+            length = min(length for at, length in run.progress if at <= seconds)
+            return Result(length, run.cpu_seconds - run.search_seconds + seconds)
+        pace = run.search_seconds / iterations
+
+
+@cache
+def _pace_of_focused_aco(binary: Path, instance: Instance, seconds: float) -> float:
+    """Seconds per iteration, from the second half of a run; the first iterations are slower."""
+    iterations, before = 1, 0.0
+    while True:
+        iterations *= 2
+        run = peers.focused_aco(binary, instance, {"iterations": iterations, "seed": 1})
+        if before and run.search_seconds - before >= seconds / 2:
+            return (run.search_seconds - before) / (iterations / 2)
+        before = run.search_seconds

@@ -1,0 +1,71 @@
+"""Distances, the k-d tree and the candidates, against brute force."""
+
+import numpy as np
+import pytest
+
+from fpaco import Instance
+from fpaco.algorithms.large import kdtree
+from fpaco.algorithms.large.space import distances
+from fpaco.algorithms.large.survey import survey
+from fpaco.scaling import integer_matrix
+from tests.kernels.large.cases import KINDS, MEASURED, random_instance
+
+
+@pytest.mark.parametrize("side", [1e-9, 30, 1e6, 1e13])
+@pytest.mark.parametrize("metric", MEASURED)
+def test_distances_are_the_instances_own(metric, side):
+    instance = random_instance(metric, 120, side=side)
+    space, _, stand_ins, _ = survey(instance)
+    different = ~np.eye(instance.cities, dtype=bool)
+    found = distances(space, stand_ins[:, None], stand_ins)
+    assert np.array_equal(found[different], integer_matrix(instance)[different])
+
+
+def test_twins_carry_the_directed_distances():
+    instance = random_instance("asymmetric", 20)
+    space, _, departures, _ = survey(instance)
+    different = ~np.eye(instance.cities, dtype=bool)
+    there = distances(space, departures[:, None], departures + 1)
+    assert np.array_equal(there[different], instance.values[different])
+    assert np.array_equal(there, distances(space, departures + 1, departures[:, None]))
+
+
+@pytest.mark.parametrize("axes", [2, 3])
+@pytest.mark.parametrize("count", [2, 3, 64, 65, 300])
+def test_the_tree_finds_the_nearest_in_each_quadrant(count, axes):
+    # A coarse lattice, so that many points are tied, duplicated or on a quadrant's border.
+    points = np.random.default_rng(count).integers(0, (12, 8, 3)[:axes], (count, axes)) * 1.0
+    points[:2] = [(0, 0, 0)[:axes], (12, 8, 3)[:axes]]
+    offsets = points[None] - points[:, None]
+    x, y = offsets[..., 0], offsets[..., 1]
+    regions = {
+        0: (x > 0) & (y >= 0),
+        1: (x <= 0) & (y > 0),
+        2: (x < 0) & (y <= 0),
+        3: (x >= 0) & (y < 0),
+        kdtree.ANYWHERE: ~np.eye(count, dtype=bool),
+    }
+    tree = kdtree.build(points)
+    for quadrant, inside in regions.items():
+        gaps = np.where(inside, (offsets**2).sum(axis=2), np.inf)
+        found = kdtree.nearest(tree, min(5, count), quadrant)
+        found_gaps = np.where(found < 0, np.inf, np.take_along_axis(gaps, found, axis=1))
+        assert np.array_equal(found_gaps, np.sort(gaps)[:, :5])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_candidates_are_different_cities_nearest_first(kind):
+    cities, lengths = survey(random_instance(kind, 40)).candidates
+    assert all(len({city, *row}) == 7 for city, row in enumerate(cities.tolist()))
+    assert (np.diff(lengths) >= 0).all()
+
+
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_candidates_lead_out_of_a_cluster(as_matrix):
+    points = np.random.default_rng(0).random((100, 2))
+    points[50:] += 100
+    instance = Instance.from_coordinates(points)
+    _, candidates, stand_ins, _ = survey(
+        Instance.from_matrix(instance.dense()) if as_matrix else instance
+    )
+    assert np.isin(candidates.cities[stand_ins[:50]], stand_ins[50:]).any()

@@ -1,0 +1,55 @@
+"""The trails against their rule in floating point, and the roulette against its weights."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fpaco import Metric
+from fpaco.algorithms.large.ant import append, new_ant
+from fpaco.algorithms.large.survey import survey
+from fpaco.algorithms.large.tour import tour_through
+from fpaco.algorithms.large.trails import CEILING, FLOOR, new_trails, update_trails
+from fpaco.algorithms.large.walk import Roulette, spin
+from fpaco.hashing import ant_key, draw
+from fpaco.jit import entry
+from tests.kernels.large.cases import random_instance
+
+
+@pytest.mark.parametrize(("alpha", "beta", "rho"), [(1, 1, 0.1), (0, 0, 0.5), (2.5, 3, 0.02)])
+def test_trails_and_weights_follow_the_rule(alpha, beta, rho):
+    candidates = survey(random_instance(Metric.EUC_2D, 200)).candidates
+    trails = new_trails(candidates, {"alpha": alpha, "beta": beta, "rho": rho})
+    trails.levels[:] = np.random.default_rng(0).integers(FLOOR, 3 * FLOOR, trails.levels.shape)
+    evaporated = trails.levels * (1 - rho)
+    roulette = Roulette(candidates.cities, np.zeros_like(trails.levels))
+    update_trails(trails, roulette, tour_through(np.arange(200, dtype=np.uint32)).stops, 1)
+
+    on_tour = np.isin((candidates.cities - np.arange(200)[:, None]) % 200, (1, 199))
+    faded, kept = ~on_tour & (evaporated < FLOOR - 1), ~on_tour & (evaporated > FLOOR + 1)
+    assert (trails.levels[on_tour] == CEILING).all()
+    assert trails.levels[kept] == pytest.approx(evaporated[kept], abs=1.1)
+    assert stats.kstest(trails.levels[faded] / CEILING, stats.uniform(0.5, 0.5).cdf).pvalue > 1e-3
+
+    lengths = candidates.distances + 1
+    shares = (trails.levels / CEILING) ** alpha * np.minimum(lengths[:, 1:2] / lengths, 1) ** beta
+    assert roulette.weights / 2**21 == pytest.approx(shares, abs=3e-4)
+    assert roulette.weights.min() >= 1
+
+
+@entry
+def count_spins(roulette, path, visited, counts):
+    for city in visited:
+        append(path, city)
+    for ant in range(60_000):
+        counts[spin(roulette, path, visited[0], visited[0], draw(ant_key(1, 2, ant), 0))] += 1
+
+
+@pytest.mark.parametrize(
+    ("visited", "shares"),
+    [([0], [0, 1, 2, 3, 4]), ([0, 2, 4], [0, 1, 0, 3, 0]), ([0, 1, 2, 3, 4], [1, 0, 0, 0, 0])],
+)
+def test_the_roulette_draws_unvisited_candidates_by_weight(visited, shares):
+    roulette = Roulette(np.array([[1, 2, 3, 4]], np.uint32), np.array([[1, 2, 3, 4]], np.int32))
+    counts = np.zeros(5, np.int64)
+    count_spins(roulette, new_ant().path, np.array(visited, np.uint32), counts)
+    assert counts / counts.sum() == pytest.approx(np.divide(shares, sum(shares)), rel=0.04)
