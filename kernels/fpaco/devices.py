@@ -53,7 +53,8 @@ class GpuProvenance(NamedTuple):
     """The GPU that this process computes on, and the software in between."""
 
     device_name: str
-    driver_version: str
+    driver_version: str | None
+    cuda_version: str | None
     cupy_version: str
     nvrtc_version: str
 
@@ -89,7 +90,7 @@ def gpu_obstacle() -> str | None:
     if found.cuda[0] < OLDEST_CUDA:
         return (
             f"found {_listed(found.gpus)}, but its driver supports only CUDA "
-            f"{_dotted(found.cuda)}; update the NVIDIA driver to 525 or later"
+            f"{cuda_version()}; update the NVIDIA driver to 525 or later"
         )
     if find_spec("cupy") is None:
         return f"found {_listed(found.gpus)}, but CuPy is not installed; run {install_command()}"
@@ -121,7 +122,7 @@ def gpu_provenance() -> GpuProvenance:
     from fpaco import gpu
 
     with gpu.in_use():
-        return GpuProvenance(gpu.card().name, driver_version(), *gpu.versions())
+        return GpuProvenance(gpu.card().name, driver_version(), cuda_version(), *gpu.versions())
 
 
 @cache
@@ -145,11 +146,15 @@ def driver() -> Driver:
     return Driver(gpus, (version // 1000, version % 1000 // 10), absence)
 
 
-@cache
-def driver_version() -> str:
-    """As nvidia-smi shows it. Some containers lack the library that knows the release."""
+def cuda_version() -> str | None:
+    """The newest that the driver supports."""
     cuda = driver().cuda
-    supported = f"CUDA {_dotted(cuda)}" if cuda else "unknown"
+    return f"{cuda[0]}.{cuda[1]}" if cuda else None
+
+
+@cache
+def driver_version() -> str | None:
+    """As nvidia-smi shows it. Some containers lack the library that knows the release."""
     with suppress(OSError, AttributeError):
         library = _load(_MANAGEMENT_LIBRARY)
         release = ctypes.create_string_buffer(80)
@@ -158,8 +163,8 @@ def driver_version() -> str:
             _check(library.nvmlSystemGetDriverVersion(release, len(release)))
         finally:
             library.nvmlShutdown()
-        return f"{release.value.decode()} ({supported})"
-    return supported
+        return release.value.decode()
+    return None
 
 
 def _is_installed(distribution: str) -> bool:
@@ -196,7 +201,3 @@ def _listed(gpus: tuple[Gpu, ...]) -> str:
     names = [gpu.name for gpu in gpus]
     counts = {name: names.count(name) for name in names}
     return " and ".join(name if n == 1 else f"{n} x {name}" for name, n in counts.items())
-
-
-def _dotted(version: tuple[int, int]) -> str:
-    return f"{version[0]}.{version[1]}"
