@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from fpaco.errors import DeviceError, InputError
+from fparun.cli import report
 from fparun.cli.terminal import ExitStatus, say
 from fparun.version import __version__
 
@@ -18,6 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command(epilog=report.EXAMPLE)(report.report)
 
 
 def _show_version(wanted: bool) -> None:

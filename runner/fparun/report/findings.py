@@ -1,0 +1,98 @@
+"""Everything that a report shows, worked out once for its tables and figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from fpaco.instance import Instance
+from fparun.analysis.caveats import caveats
+from fparun.analysis.comparison import compare
+from fparun.analysis.quality import parameter_effects, summarize
+from fparun.analysis.runs import OPTIMUM, Runs, read_runs
+from fparun.analysis.speed import speedups, timings
+from fparun.analysis.traces import TRACE_COLUMNS, times_to_target
+from fparun.columns import PROVENANCE, VERSIONS
+from fparun.report.focus import Contest, Focus, choose_focus, spread
+from fparun.results import stored_instance
+
+MOST_TOURS = 12
+_MORE_COLUMNS = [*TRACE_COLUMNS, "trace_iteration", "iterations_done", "error"]
+
+
+class BestTour(NamedTuple):
+    instance: Instance
+    tour: Sequence[int]
+    name: str
+    length: float
+    gap_percent: float | None
+    """None where no optimum is known."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    runs: Runs
+    focus: Focus
+    cautions: list[str]
+    summary: pd.DataFrame
+    timings: pd.DataFrame
+    speedups: pd.DataFrame
+    target_gap: float
+    times_to_target: pd.DataFrame
+    tests_across: pd.DataFrame
+    tests_within: pd.DataFrame
+    effects: pd.DataFrame
+    best_tours: list[BestTour]
+
+    @property
+    def timed_labels(self) -> list[str]:
+        """The names under which the labels on show have their times."""
+        return self.runs.series.loc[self.focus.labels, "timed_as"].drop_duplicates().tolist()
+
+
+def find(folders: Sequence[Path], baselines: Sequence[str], target_gap: float) -> Findings:
+    runs = read_runs(folders, [*_MORE_COLUMNS, *PROVENANCE, *VERSIONS])
+    timed = timings(runs)
+    focus = choose_focus(runs, timed, baselines)
+    contests = focus.contests or [Contest([], [])]
+    all_speedups = pd.concat(speedups(runs, timed, *contest) for contest in contests)
+    return Findings(
+        runs=runs,
+        focus=focus,
+        cautions=list(caveats(runs).values()),
+        summary=summarize(runs),
+        timings=timed,
+        speedups=all_speedups.drop_duplicates(["instance", "label", "baseline"], ignore_index=True),
+        target_gap=target_gap,
+        times_to_target=times_to_target(runs, target_gap),
+        tests_across=compare(runs, focus.rivals, across_instances=True),
+        tests_within=compare(runs, focus.rivals, across_instances=False),
+        effects=parameter_effects(runs),
+        best_tours=_best_tours(runs, folders),
+    )
+
+
+def _best_tours(runs: Runs, folders: Sequence[Path]) -> list[BestTour]:
+    best = runs.ok.loc[runs.ok.groupby("instance", sort=False)["best_length"].idxmin()]
+    best = best[best["instance"].isin(spread(best["instance"].tolist(), MOST_TOURS))]
+    if best.empty:
+        return []
+    # Tours are most of a folder's size, so only these few are kept in memory.
+    wanted = [("run_id", "in", best["run_id"].tolist())]
+    found = {
+        (row["run_id"], row["best_length"]): (folder, row["tour"])
+        for folder in folders
+        for row in pq.read_table(
+            folder, columns=["run_id", "best_length", "tour"], filters=wanted
+        ).to_pylist()
+    }
+    tours = []
+    for run in best.to_dict("records"):
+        folder, tour = found[run["run_id"], run["best_length"]]
+        if instance := stored_instance(folder, run["instance_digest"]):
+            gap = run["gap_percent"] if run["reference"] == OPTIMUM else None
+            tours.append(BestTour(instance, tour, run["instance"], run["best_length"], gap))
+    return tours

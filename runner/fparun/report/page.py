@@ -1,0 +1,98 @@
+"""The report's one page, which needs no other file and no network."""
+
+import base64
+from collections.abc import Sequence
+from importlib.resources import files
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+
+from fparun.report import plots, tables
+from fparun.report.canvas import FORMATS, Plot, report_style
+from fparun.report.findings import Findings
+from fparun.report.table import Table
+from fparun.report.wording import counted, printable
+from fparun.version import __version__
+
+MOST_ROWS = 250
+"""Of one table on the page. Its files have the rest."""
+
+
+class Section(NamedTuple):
+    heading: str
+    plots: list[Plot]
+    tables: list[Table]
+
+
+_CONTENTS = {
+    "Ranking": ((), (tables.ranking_table,)),
+    "Speed-up": ((plots.speedup_plot,), (tables.speedup_table,)),
+    "Runtime and quality": (
+        (plots.instances_plot,),
+        (tables.quality_table, tables.runtime_table, tables.target_table),
+    ),
+    "Quality against time": ((plots.time_plot, plots.iterations_plot), ()),
+    "Significance": ((), (tables.tests_across_table, tables.tests_within_table)),
+    "Parameters": ((plots.effects_plot,), (tables.effects_table,)),
+    "Best tours": ((plots.tours_plot,), ()),
+    "Summary": ((), (tables.summary_table,)),
+    "Failures": ((), (tables.failures_table,)),
+    "Hardware": ((), (tables.hardware_table,)),
+}
+
+
+def sections_of(found: Findings) -> list[Section]:
+    """Those that these results have something for."""
+    with report_style():
+        sections = [
+            Section(
+                heading,
+                [plot for draw in drawers if (plot := draw(found))],
+                [table for make in makers if len(table := make(found))],
+            )
+            for heading, (drawers, makers) in _CONTENTS.items()
+        ]
+    return [section for section in sections if section.plots or section.tables]
+
+
+def render(found: Findings, sections: Sequence[Section], folders: Sequence[Path]) -> str:
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    template = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        title=", ".join(folder.resolve().name for folder in folders),
+        overview=_overview(found),
+        cautions=found.cautions,
+        sections=sections,
+        formats=FORMATS,
+        most_rows=MOST_ROWS,
+        version=__version__,
+    )
+
+
+def _overview(found: Findings) -> list[str]:
+    rows, cities = found.runs.rows, found.runs.instances["cities"]
+    sizes = " to ".join(f"{count:,}" for count in sorted({cities.min(), cities.max()}))
+    started = rows["started_at"].dropna()
+    days = sorted({f"{moment:%Y-%m-%d}" for moment in started.agg(["min", "max"]).dropna()})
+    sentences = [
+        f"{counted(len(rows), 'run')} of {counted(rows['setting'].nunique(), 'setting')} on "
+        f"{counted(len(cities), 'instance')} of {sizes} cities"
+        + (f", {' to '.join(days)}." if days else ".")
+    ]
+    shown, total = len(found.focus.labels), found.runs.ok["label"].nunique()
+    if shown < total:
+        sentences.append(
+            f"Figures and tables show {shown} of {total:,}: the baselines, and the best of each "
+            "algorithm, device and timing mode. The CSV files have all."
+        )
+    if found.speedups.empty and total > 1:
+        sentences.append("For speed-ups, name a setting to compare with: --baseline LABEL.")
+    return sentences

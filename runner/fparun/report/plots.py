@@ -1,0 +1,229 @@
+"""The report's figures. One with nothing to show is None."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fparun.analysis.runs import BEST_FOUND
+from fparun.analysis.traces import gap_curve
+from fparun.instances.drawing import draw_tour
+from fparun.report import canvas, wording
+from fparun.report.canvas import FAINT, Look, Plot
+from fparun.report.findings import Findings
+from fparun.report.focus import spread
+from fparun.report.tables import comparisons
+
+MOST_INSTANCES = 26
+MOST_CURVE_PANELS = 6
+MOST_EFFECT_LINES = 6
+MOST_EFFECT_PANELS = 12
+MOST_VALUE_TICKS = 7
+MOST_SPEEDUP_PANELS = 8
+DODGE = 0.6
+"""The share of an instance's width over which its markers are spread."""
+
+
+def speedup_plot(found: Findings) -> Plot | None:
+    shown = found.speedups[found.speedups["label"].isin(found.timed_labels)]
+    baselines = shown["baseline"].unique().tolist()[:MOST_SPEEDUP_PANELS]
+    if not baselines:
+        return None
+    shown, looks = shown[shown["baseline"].isin(baselines)], _looks(found)
+    count = len(baselines) + 1
+    figure, (*speed_panels, gap_panel) = canvas.panels(count, 2 if count == 4 else 3, height=2.5)
+    for axes, baseline in zip(speed_panels, baselines, strict=True):
+        axes.axhline(1, color=FAINT, linewidth=0.7, linestyle="--")
+        for label, line in shown[shown["baseline"] == baseline].groupby("label"):
+            axes.plot(line["cities"], line["speedup"], **looks[str(label)])
+            limits = line["speedup_low"], line["speedup_high"]
+            axes.vlines(line["cities"], *limits, color=looks[str(label)]["color"], linewidth=0.8)
+        canvas.title(axes, f"Against {baseline}", f"({_short_hardware(found, baseline)})")
+        axes.set_ylabel("Speed-up")
+        canvas.log_scale(axes, "y")
+
+    names = [name for name in looks if name in {*shown["label"], *baselines}]
+    gaps = found.timings[found.timings["label"].isin(names)]
+    for label, line in gaps.groupby("label"):
+        cities = line["instance"].map(found.runs.instances["cities"])
+        gap_panel.plot(cities, line["mean_gap_percent"], **looks[str(label)])
+    canvas.title(gap_panel, "Quality of the same runs")
+    gap_panel.set_ylabel(f"Mean {_gap_words(found)}")
+    canvas.gap_scale(gap_panel, gaps["mean_gap_percent"])
+    for axes in figure.axes:
+        axes.set_xlabel("Cities")
+        canvas.log_scale(axes, "x")
+    canvas.legend(figure, {_with_hardware(found, name): looks[name] for name in names})
+    caption = (
+        "Speed-up against city count, with a point for each instance and 95% bootstrap intervals. "
+        "Above the dashed line the baseline is slower. Each side runs its own budget, so read "
+        f"speed beside quality. {comparisons(shown)}"
+    )
+    return canvas.finished("speedup", caption, figure)
+
+
+def instances_plot(found: Findings) -> Plot | None:
+    instances = spread(found.timings["instance"].unique().tolist(), MOST_INSTANCES)
+    if not instances:
+        return None
+    looks = _looks(found)
+    arrivals = found.times_to_target.replace(np.inf, np.nan).dropna(subset="median_seconds")
+    measures = [
+        ("Time for the budget", found.timings, "mean_seconds"),
+        (f"Time to a gap of {found.target_gap:g}%", arrivals, "median_seconds"),
+        ("Quality", found.summary, "mean_gap_percent"),
+    ]
+    measures = [
+        (heading, rows, column)
+        for heading, table, column in measures
+        if len(rows := table[table["instance"].isin(instances) & table["label"].isin(looks)])
+    ]
+    figure, stack = canvas.panels(len(measures), 1, height=1.9)
+    for axes, (heading, rows, column) in zip(stack, measures, strict=True):
+        _dots(axes, rows.set_index(["label", "instance"])[column], instances, looks)
+        canvas.title(axes, heading)
+        if column == "mean_gap_percent":
+            axes.set_ylabel(f"Mean {_gap_words(found)}")
+            canvas.gap_scale(axes, rows[column])
+        else:
+            axes.set_ylabel(column.replace("_", " ").capitalize())
+            canvas.log_scale(axes, "y")
+    names = ["\n".join(wording.wrapped(name, 22, 2)) for name in instances]
+    crowded = len(names) * (max(map(len, names)) + 1) > 0.85 * canvas.LETTERS_ACROSS
+    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    stack[-1].set_xticks(range(len(instances)), names, minor=False, **slant)
+    canvas.legend(figure, {_with_hardware(found, name): look for name, look in looks.items()})
+    caption = (
+        "Runtime and quality by instance, smallest first. A time to the target is shown for solo "
+        f"runs, where more than half got there.{_selection(found, instances)}"
+    )
+    return canvas.finished("instances", caption, figure)
+
+
+def _dots(
+    axes: Axes, values: "pd.Series[float]", instances: Sequence[str], looks: Mapping[str, Look]
+) -> None:
+    places = np.arange(len(instances))
+    offsets = DODGE * ((np.arange(len(looks)) + 0.5) / len(looks) - 0.5)
+    for offset, (label, look) in zip(offsets, looks.items(), strict=True):
+        heights = [values.get((label, instance), np.nan) for instance in instances]
+        axes.plot(places + offset, np.array(heights), linestyle="", **look)
+    for place in places[1::2]:
+        axes.axvspan(place - 0.5, place + 0.5, color="#f5f5f5", linewidth=0, zorder=0)
+    axes.set(xlim=(-0.5, len(instances) - 0.5), xticks=[])
+    axes.grid(False, axis="x")
+
+
+def time_plot(found: Findings) -> Plot | None:
+    rows = found.runs.ok
+    solo = rows[(rows["timing_mode"] == "solo") & ~rows["repeat"]]
+    return _curves(found, solo, "trace_seconds", "Seconds")
+
+
+def iterations_plot(found: Findings) -> Plot | None:
+    """Runs that shared a launch have no clock of their own, but their iterations can be shown."""
+    rows = found.runs.ok
+    if (rows["timing_mode"] == "solo").all():
+        return None
+    counted = rows[rows["iterations_done"].notna() & ~rows["repeat"]]
+    return _curves(found, counted, "trace_iteration", "Iterations")
+
+
+def _curves(found: Findings, rows: pd.DataFrame, clock: str, unit: str) -> Plot | None:
+    rows = rows[rows["label"].isin(found.focus.labels)]
+    instances = spread(rows["instance"].unique().tolist(), MOST_CURVE_PANELS)
+    if not instances:
+        return None
+    looks = _looks(found)
+    figure, grid = canvas.panels(len(instances), 3, height=2.1)
+    for axes, instance in zip(grid, instances, strict=True):
+        medians = []
+        for label, alike in rows[rows["instance"] == instance].groupby("label"):
+            curve, look = gap_curve(alike, clock), looks[str(label)]
+            axes.plot(curve.moments, curve.median, drawstyle="steps-post", markevery=[-1], **look)
+            band = {"step": "post", "color": look["color"], "alpha": 0.13, "linewidth": 0}
+            axes.fill_between(curve.moments, curve.lower, curve.upper, **band)
+            medians.append(curve.median)
+        canvas.title(axes, instance)
+        axes.set_xlabel(unit)
+        canvas.log_scale(axes, "x")
+        canvas.gap_scale(axes, np.concatenate(medians))
+    canvas.label_left(grid, _gap_words(found).capitalize())
+    drawn = set(rows["label"])
+    canvas.legend(figure, {_with_hardware(found, n): looks[n] for n in looks if n in drawn})
+    caption = (
+        f"The gap of the best tour so far against {unit.lower()} of search: the median run, and a "
+        f"band for the middle half of the runs.{_selection(found, instances)}"
+    )
+    return canvas.finished(f"gap-by-{unit.lower()}", caption, figure)
+
+
+def effects_plot(found: Findings) -> Plot | None:
+    instances = found.effects.sort_values(["cities", "instance"])["instance"].unique().tolist()
+    looks = canvas.looks_for(spread(instances, MOST_EFFECT_LINES))
+    effects = found.effects[found.effects["instance"].isin(looks)]
+    swept = list(effects.groupby(["algorithm", "parameter"], sort=False))[:MOST_EFFECT_PANELS]
+    if not swept:
+        return None
+    figure, grid = canvas.panels(len(swept), 2 if len(swept) == 4 else 3, height=2.1)
+    for axes, ((algorithm, parameter), effect) in zip(grid, swept, strict=True):
+        values = effect["value"].map(wording.chosen_value)
+        places = {value: place for place, value in enumerate(values.unique())}
+        for instance, line in effect.assign(place=values.map(places)).groupby("instance"):
+            axes.plot(line["place"], line["mean_gap_percent"], **looks[str(instance)])
+        ticks = spread(list(places), MOST_VALUE_TICKS)
+        names = ["\n".join(wording.wrapped(tick, 10, 2)) for tick in ticks]
+        axes.set_xticks([places[tick] for tick in ticks], names)
+        axes.set_xlabel(wording.printable(str(parameter).removeprefix("option_")))
+        canvas.title(axes, str(algorithm))
+        canvas.gap_scale(axes, effects["mean_gap_percent"])
+    canvas.label_left(grid, f"Mean {_gap_words(found)}")
+    canvas.legend(figure, looks)
+    caption = (
+        "The effect of each swept parameter. A point is the mean over those combinations of the "
+        f"other parameters that ran at every value.{_selection(found, list(looks))}"
+    )
+    return canvas.finished("parameters", caption, figure)
+
+
+def tours_plot(found: Findings) -> Plot | None:
+    tours = found.best_tours
+    if not tours:
+        return None
+    figure, grid = canvas.panels(len(tours), 4, height={1: 5.0, 2: 3.4, 3: 2.5}.get(len(tours), 2))
+    for axes, best in zip(grid, tours, strict=True):
+        draw_tour(axes, best.instance, best.tour)
+        verdict = "best found" if best.gap_percent is None else "optimal"
+        if best.gap_percent:
+            verdict = f"gap {wording.percent(best.gap_percent)}%"
+        canvas.title(axes, best.name, f"{wording.length(best.length)}, {verdict}")
+    caption = f"The shortest tour of any run.{_selection(found, [best.name for best in tours])}"
+    return canvas.finished("tours", caption, figure)
+
+
+def _looks(found: Findings) -> dict[str, Look]:
+    """The same in every figure."""
+    return canvas.looks_for([*found.focus.labels, *found.timed_labels])
+
+
+def _short_hardware(found: Findings, name: str) -> str:
+    series = found.runs.series
+    first = series[(series.index == name) | (series["timed_as"] == name)].iloc[0]
+    return "one core" if first["device"] == "cpu" else f"GPU, {first['timing_mode']}"
+
+
+def _with_hardware(found: Findings, name: str) -> str:
+    if (found.runs.series["device"] == "cpu").all():
+        return name
+    return f"{name} ({_short_hardware(found, name)})"
+
+
+def _gap_words(found: Findings) -> str:
+    unknown = found.runs.instances["reference"] == BEST_FOUND
+    return "gap to best found (%)" if unknown.any() else "gap (%)"
+
+
+def _selection(found: Findings, instances: Sequence[str]) -> str:
+    total = len(found.runs.instances)
+    return f" Shown: {len(instances)} of {total:,} instances." if len(instances) < total else ""

@@ -1,0 +1,66 @@
+"""Numbers and users' names, as they are shown to a reader."""
+
+import math
+import textwrap
+
+MISSING = "\N{EN DASH}"
+TIMES = "\N{MULTIPLICATION SIGN}"
+ELLIPSIS = "\N{HORIZONTAL ELLIPSIS}"
+SMALLEST_P = 1e-4
+
+
+def printable(text: str) -> str:
+    """Control characters, which no format shows and some refuse, are written as escapes."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def wrapped(text: str, width: int, most_lines: int = 3) -> list[str]:
+    """A long name loses its middle, since settings differ at their ends."""
+    lines = textwrap.wrap(printable(text), width)
+    if len(lines) <= most_lines:
+        return lines
+    return [*lines[: most_lines - 2], lines[most_lines - 2][: width - 1] + ELLIPSIS, lines[-1]]
+
+
+def digits(value: float, significant: int = 3) -> str:
+    """So many significant digits, but no exponent and all the digits before the point."""
+    if not math.isfinite(value):
+        return MISSING
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{significant}g}")))) if value else 0
+    return f"{value:,.{max(0, significant - 1 - magnitude)}f}"
+
+
+def length(value: float) -> str:
+    """A whole length is exact; any other gets six digits."""
+    return f"{value:,.0f}" if float(value).is_integer() else digits(value, 6)
+
+
+def percent(value: float) -> str:
+    """Two decimals, and never a zero for a tour that is not the shortest."""
+    if not math.isfinite(value):
+        return MISSING
+    return "<0.01" if 0 < value < 0.005 else f"{value:,.2f}"
+
+
+def share(value: float) -> str:
+    """Whole percent, where 0% and 100% mean none and all."""
+    if math.isnan(value):
+        return MISSING
+    return f"{min(max(value, 0.01), 0.99) if 0 < value < 1 else value:.0%}"
+
+
+def p_value(value: float) -> str:
+    return f"<{SMALLEST_P:g}" if value < SMALLEST_P else digits(value, 2)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def chosen_value(value: object) -> str:
+    """A parameter's value as a grid file would have it. A stop rule that is not set is `none`."""
+    if isinstance(value, float):
+        return "none" if math.isnan(value) else f"{value:.12g}"
+    return str(value)

@@ -1,0 +1,136 @@
+"""The summary, and the rules on what may not be mixed, which every function shares."""
+
+import shutil
+
+import pytest
+
+from fpaco.errors import InputError
+from fparun.analysis import cautions, summary
+from fparun.analysis.quality import parameter_effects
+from fparun.analysis.runs import read_runs
+from tests.runner.made_up import folder_of, frame_of, runs
+
+
+def test_each_statistic_has_its_known_value(tmp_path):
+    table = summary(folder_of(tmp_path, runs(gaps=[0, 0, 1, 7, None], seconds=[1, 2, 3, 10, 0])))
+    (row,) = table.to_dict("records")
+    expected = {
+        "runs": 4, "failed": 1, "best_length": 1000, "mean_length": 1020,
+        "mean_gap_percent": 2, "median_gap_percent": 0.5, "worst_gap_percent": 7,
+        "std_gap_percent": (34 / 3) ** 0.5, "optimal_share": 0.5, "reference": "optimum",
+        "launches": 4, "mean_seconds": 4, "median_seconds": 2.5,
+    }
+    assert {name: row[name] for name in expected} == pytest.approx(expected)
+
+
+def test_without_an_optimum_gaps_are_from_the_best_length_of_any_setting(caplog):
+    results = frame_of(runs(gaps=[100], optimum=None), runs("esaco", [150], optimum=None))
+    table = summary(results).set_index("algorithm")
+    assert table["mean_gap_percent"].to_dict() == {"fpaco": 0, "esaco": 25}
+    assert set(table["reference"]) == {"best found"}
+    assert "No optimum is known for town20" in caplog.text
+
+
+def test_an_optimum_proved_later_serves_the_earlier_runs():
+    table = summary(frame_of(runs(gaps=[5], optimum=None), runs("esaco", [7])))
+    assert sorted(table["mean_gap_percent"]) == [5, 7]
+
+
+@pytest.mark.parametrize(
+    ("change", "column", "names"),
+    [
+        ({"device_name": "Card B"}, "label", ["fpaco cuda [Card A]", "fpaco cuda [Card B]"]),
+        ({"batch": 3}, "label", ["fpaco cuda [batched]", "fpaco cuda [solo]"]),
+        ({"revision": "2"}, "label", ["fpaco cuda [revision 1]", "fpaco cuda [revision 2]"]),
+        ({"instance_digest": "edited"}, "instance", ["town20 [digest20]", "town20 [edited]"]),
+        (
+            {"setting": "other", "label": "fpaco cuda"},
+            "label",
+            ["fpaco cuda [fpaco cuda]", "fpaco cuda [other]"],
+        ),
+    ],
+)
+def test_what_must_stay_apart_gets_its_own_row_and_name(change, column, names):
+    table = summary(frame_of(runs(device="cuda"), runs(seconds=5, device="cuda", **change)))
+    assert table[column].tolist() == names
+    assert sorted(table["mean_seconds"]) == [1, 5]
+
+
+def test_one_instance_under_two_names_is_one_instance():
+    table = summary(frame_of(runs(), runs("esaco", instance="renamed")))
+    assert set(table["instance"]) == {"town20"}
+
+
+def test_a_copy_adds_nothing_and_a_rerun_adds_only_timings(tmp_path):
+    first = folder_of(tmp_path / "first", runs())
+    copy = shutil.copytree(first, tmp_path / "copy")
+    rerun = folder_of(tmp_path / "rerun", runs(seconds=3))
+    table = summary([first, copy, rerun])
+    assert table[["runs", "launches", "mean_seconds"]].to_numpy().tolist() == [[3, 6, 2]]
+
+
+def test_a_launch_is_one_timing_and_a_packed_setting_has_none():
+    batched = runs(gaps=[0] * 4, seconds=[1, 1, 3, 3], batch=2)
+    table = summary(frame_of(batched, runs(alpha=1, batch=3, timing_mode="packed")))
+    assert table.loc[0, ["launches", "std_seconds"]].tolist() == pytest.approx([2, 2**0.5])
+    assert table.loc[1, ["launches", "mean_seconds", "median_seconds"]].isna().all()
+
+
+def test_a_setting_that_only_failed_keeps_its_row():
+    table = summary(frame_of(runs(gaps=[None, None], device="cuda")))
+    assert table[["runs", "failed", "device_name"]].to_numpy().tolist() == [[0, 2, "unknown"]]
+
+
+@pytest.mark.parametrize(
+    ("kind", "more"),
+    [
+        ("failures", runs("esaco", [0, 1, None])),
+        ("uneven", runs("esaco", [0])),
+        ("best_found", runs(cities=30, optimum=None)),
+        ("instance_contents", runs(instance_digest="edited")),
+        ("revisions", runs(revision="2")),
+        ("code", runs(alpha=1, code_digest="newer")),
+        ("code", runs("esaco", code_digest="newer")),
+        ("underfilled", runs(batch=3, batch_capacity=100)),
+        ("overruns", runs(time_limit=0.5)),
+        (None, runs(device="cuda", batch_capacity=100, time_limit=0.99)),
+    ],
+)
+def test_each_trouble_is_pointed_out_and_nothing_else(kind, more):
+    assert cautions(frame_of(runs(), more))["kind"].tolist() == ([kind] if kind else [])
+
+
+def test_bad_results_are_refused_with_the_cause(tmp_path):
+    with pytest.raises(InputError, match="holds no results"):
+        summary(tmp_path)
+    with pytest.raises(InputError, match="no run has finished"):
+        summary(folder_of(tmp_path, []))
+    with pytest.raises(InputError, match="lack the columns launch_id"):
+        summary(frame_of(runs()).drop(columns="launch_id"))
+
+
+def effects_of(*groups):
+    table = parameter_effects(read_runs(frame_of(*groups)))
+    return table.set_index(["parameter", "value"])["mean_gap_percent"].to_dict()
+
+
+def test_an_effect_averages_over_the_other_parameters_of_a_full_grid():
+    grid = [runs(gaps=[a + b], alpha=a, beta=b) for a in (1, 2) for b in (3, 7)]
+    expected = {("alpha", 1): 6, ("alpha", 2): 7, ("beta", 3): 4.5, ("beta", 7): 8.5}
+    assert effects_of(*grid) == pytest.approx(expected)
+
+
+def test_a_value_is_not_blamed_for_what_was_changed_beside_it():
+    # Changed one at a time, alpha 2 also ran with the bad beta, and alpha 1 did not.
+    effects = effects_of(
+        runs(gaps=[1], alpha=2, beta=5),
+        runs(gaps=[2], alpha=1, beta=5),
+        runs(gaps=[50], alpha=2, beta=0),
+    )
+    expected = {("alpha", 1): 2, ("alpha", 2): 1, ("beta", 0): 50, ("beta", 5): 1}
+    assert effects == pytest.approx(expected)
+
+
+def test_the_options_of_a_users_solver_have_effects_too():
+    effects = effects_of(*(runs("mine:go", [len(way)], option_way=way) for way in ("up", "down")))
+    assert effects == pytest.approx({("option_way", "up"): 2, ("option_way", "down"): 4})

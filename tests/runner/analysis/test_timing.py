@@ -1,0 +1,107 @@
+"""Speed-ups and times to a target."""
+
+import math
+
+import numpy as np
+import pytest
+
+from fpaco.errors import InputError
+from fparun.analysis import speedup, time_to_target
+from fparun.analysis.runs import read_runs
+from fparun.analysis.traces import TRACE_COLUMNS, gap_curve
+from tests.runner.made_up import folder_of, frame_of, runs
+
+WAYS = {
+    "cpu": {},
+    "solo": {"device": "cuda"},
+    "batched": {"batch": 3},
+    "other card": {"batch": 3, "device_name": "Card B"},
+}
+
+
+def test_speedup_is_the_ratio_of_mean_times_by_city_count_beside_quality():
+    results = frame_of(
+        runs(cities=100, seconds=[1, 2, 3], device="cuda"),
+        runs("esaco", [0, 0, 0], [5, 6, 7], cities=100),
+        runs(cities=9, seconds=0.5, device="cuda"),
+        runs("esaco", [0, 0, 0], 10, cities=9),
+        runs(cities=50),
+    )
+    table = speedup(results, "esaco")
+    assert table[["cities", "speedup"]].to_numpy().tolist() == [[9, 20], [100, 3]]
+    row = table.iloc[1]
+    assert row["speedup_low"] < 3 < row["speedup_high"]
+    assert (row["mean_gap_percent"], row["baseline_mean_gap_percent"]) == (1, 0)
+    assert row["compares"] == "a whole Card A (solo) against one core of Chip"
+
+
+def test_rows_of_one_launch_are_one_sample():
+    def interval(*groups):
+        table = speedup(frame_of(runs("esaco", seconds=10), *groups), "esaco")
+        return table.loc[0, ["speedup_low", "speedup_high"]].tolist()
+
+    assert np.isnan(interval(runs(gaps=[0] * 50, batch=50))).all()
+    batched = interval(runs(gaps=[0] * 150, seconds=np.repeat([1, 1.1, 1.2], 50), batch=50))
+    assert batched == pytest.approx(interval(runs(seconds=[1, 1.1, 1.2])))
+
+
+def test_like_meets_like_where_the_baseline_ran_in_several_ways():
+    results = frame_of(
+        *(runs(setting="fpaco " + way, **how) for way, how in WAYS.items()),
+        *(runs("fpaco-printed", setting="printed " + way, **how) for way, how in WAYS.items()),
+    )
+    table = speedup(results, "fpaco-printed")
+    assert dict(zip(table["label"], table["baseline"], strict=True)) == {
+        "fpaco " + way: "printed " + way for way in WAYS
+    }
+    assert len(table) == len(WAYS)
+
+
+def test_packed_settings_have_one_speedup_between_them():
+    packed = [runs(alpha=a, seconds=a, batch=3, timing_mode="packed") for a in (1, 3)]
+    table = speedup(frame_of(*packed, runs("esaco", seconds=10)), "esaco")
+    assert table[["label", "speedup"]].to_numpy().tolist() == [["fpaco, packed settings", 5]]
+    assert speedup(frame_of(*packed), "fpaco cuda alpha=1").empty
+
+
+def test_two_folders_compare_two_gpus(tmp_path):
+    slow = folder_of(tmp_path / "a", runs(device="cuda", seconds=6))
+    fast = folder_of(tmp_path / "b", runs(device="cuda", seconds=2, device_name="Card B"))
+    table = speedup([slow, fast], "fpaco cuda [Card A]")
+    assert table[["label", "speedup"]].to_numpy().tolist() == [["fpaco cuda [Card B]", 3]]
+
+
+def test_a_misspelt_baseline_gets_a_suggestion():
+    with pytest.raises(InputError, match="did you mean 'esaco'"):
+        speedup(frame_of(runs(), runs("esaco")), "esacco")
+
+
+def test_runs_that_miss_the_target_or_fail_are_counted():
+    results = frame_of(runs(gaps=[0, 1, 0.5, 5, None], seconds=[1, 2, 3, 4, 0], device="cuda"))
+    (row,) = time_to_target(results, 1).to_dict("records")
+    assert (row["runs"], row["reached"], row["reached_share"]) == (5, 3, 0.6)
+    assert row["median_seconds"] == 3
+    assert row["expected_seconds"] == pytest.approx((1 + 2 + 3 + 4 + 4) / 3)
+    assert row["mean_run_seconds"] == 2.5
+
+
+@pytest.mark.parametrize(
+    ("target", "median", "expected"), [(0.5, math.inf, math.inf), (1, math.inf, 8), (12, 3, 3)]
+)
+def test_the_trace_gives_the_first_moment_within_the_target(target, median, expected):
+    table = time_to_target(frame_of(runs(gaps=[1, 5], seconds=4)), target)
+    assert table.loc[0, ["median_seconds", "expected_seconds"]].tolist() == [median, expected]
+
+
+def test_only_solo_runs_have_a_time_to_target_and_they_need_no_trace():
+    untraced = runs("mine:go", [0], 7, trace_seconds=None, trace_length=None)
+    table = time_to_target(frame_of(untraced, runs(batch=3)), 0)
+    assert table[["label", "median_seconds"]].to_numpy().tolist() == [["mine:go cpu", 7]]
+    assert time_to_target(frame_of(runs(batch=3)), 0).empty
+
+
+def test_the_median_curve_waits_for_half_of_the_runs_and_keeps_their_ends():
+    rows = read_runs(frame_of(runs(gaps=[0, 1, 2], seconds=[1, 4, 16])), TRACE_COLUMNS).ok
+    curve = gap_curve(rows, "trace_seconds")
+    at = np.searchsorted(curve.moments, [1, 3, 5, 16])
+    assert curve.median[at] == pytest.approx([math.inf, 11.1, 1, 1])

@@ -1,0 +1,95 @@
+"""Made-up results with known answers, for what no sweep on this machine could produce."""
+
+import hashlib
+import itertools
+from datetime import UTC, datetime
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fparun import columns, results
+from fparun.instances import generate
+
+OPTIMUM = 1000.0
+_launches = itertools.count()
+
+
+def runs(algorithm="fpaco", gaps=(0, 1, 2), seconds=1.0, *, cities=20, batch=1, **changes):
+    """A run for each gap, or a failure for None. `batch` runs in a row share a launch.
+
+    Each run finds a tour 10% longer than its last at half time.
+    """
+    device = changes.pop("device", "cuda" if batch > 1 else "cpu")
+    chosen = columns.PARAMETERS | columns.STOPS
+    swept = {k: v for k, v in changes.items() if k in chosen or k.startswith("option_")}
+    words = [f"{name.removeprefix('option_')}={value}" for name, value in swept.items()]
+    setting = changes.get("setting", " ".join([algorithm, device, *words]))
+    shared = {
+        "instance": f"town{cities}",
+        "instance_digest": f"digest{cities}",
+        "cities": cities,
+        "algorithm": algorithm,
+        "setting": setting,
+        "label": setting,
+        "revision": "1",
+        "device": device,
+        "optimum": OPTIMUM,
+    }
+    finished = {
+        "status": "ok",
+        "device_name": "Card A" if device == "cuda" else "Chip",
+        "cpu_model": "Chip",
+        "cpu_cores": 4,
+        "host": "here",
+        "code_digest": "code",
+        "fparun_version": "1",
+        "started_at": datetime(2026, 1, 1, tzinfo=UTC),
+        "timing_mode": "solo" if batch == 1 else "batched",
+        "batch": batch,
+        "batch_capacity": batch,
+        "iterations_done": 100,
+        "trace_iteration": [50, 100],
+        "tour": list(range(cities)),
+    }
+    launch = f"launch{next(_launches)}"
+    rows = []
+    for seed, (gap, time) in enumerate(zip(gaps, np.broadcast_to(seconds, len(gaps)), strict=True)):
+        outcome = {"status": "failed", "error": "Traceback\nValueError: no luck"}
+        if gap is not None:
+            length = OPTIMUM + gap * OPTIMUM / 100
+            outcome = finished | {
+                "best_length": length,
+                "seconds": float(time),
+                "launch_id": f"{launch}-{seed // batch}",
+                "trace_seconds": [time / 2, time],
+                "trace_length": [1.1 * length, length],
+            }
+        row = shared | outcome | {"repetition": seed, "seed": seed} | changes
+        identity = str([row[key] for key in ("instance_digest", "setting", "revision", "seed")])
+        rows.append(row | {"run_id": hashlib.md5(identity.encode()).hexdigest()})
+    return rows
+
+
+def table_of(*groups):
+    rows = [row for group in groups for row in group]
+    options = {k[7:]: v for row in rows for k, v in row.items() if k.startswith("option_")}
+    fields = [*columns.SCHEMA, *columns.option_fields(options.items())]
+    return columns.as_table(rows, pa.schema(fields, metadata=columns.SCHEMA.metadata))
+
+
+def frame_of(*groups):
+    return table_of(*groups).to_pandas()
+
+
+def folder_of(folder, *groups):
+    """A results folder, which keeps an instance of the right size for each digest."""
+    table = table_of(*groups)
+    (folder / results.INSTANCES).mkdir(parents=True)
+    pq.write_table(table.slice(0, 0), folder / "part-00000.parquet")
+    pq.write_table(table, folder / "part-00001.parquet")
+    sizes = {row["instance_digest"]: row["cities"] for group in groups for row in group}
+    for digest, cities in sizes.items():
+        with results.instance_path(folder, digest).open("wb") as file:
+            results.write_instance(generate("uniform", cities, 1), file)
+    return folder
