@@ -92,7 +92,7 @@ def spin(weights: Words, on_offer: Words, fraction: np.float32, starts: Words) -
     beyond, passed, chosen = target - _as_float(item(starts, lane)), np.float32(0), 0
     for word in range(len(weights) >> LANE_BITS):
         offered, slot = item(on_offer, lane) >> word & 1, (word << LANE_BITS) + lane
-        chosen = max(chosen, slot * (offered & (passed <= beyond)))
+        chosen = max(chosen, slot * (offered & int(passed <= beyond)))
         passed += _as_float(item(weights, slot) & -offered)
     return chosen
 

@@ -38,7 +38,7 @@ subtract = _on_floats(ir.IRBuilder.fsub)
 
 
 def _running_total_round(reach: int) -> Callable[[Lanes, Lanes], Lanes]:
-    """Adds to each lane of a vector the one `reach` below it, which may lie in the vector before."""
+    """Adds to each lane the one `reach` below it, which may lie in the vector before."""
 
     def emit(builder: Builder, before: Value, own: Value) -> Value:
         earlier = shuffle(builder, before, own, range(WIDTH - reach, 2 * WIDTH - reach))
