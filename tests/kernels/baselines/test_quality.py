@@ -1,0 +1,82 @@
+"""The tours that the baselines find: on odd instances, and against published optima."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+from fpaco.algorithms import algorithm_named
+from fpaco.instance import Instance
+from fpaco.loading import cpu_search
+from fpaco.search import Batch, Colony
+from fpaco.solving import solve
+from fparun.instances import load_instance
+
+BASELINES = ("mmas-rwm-bt", "esaco")
+POINTS = np.random.default_rng(6).random((7, 2))
+ODD_INSTANCES = {
+    "two cities": Instance.from_coordinates(POINTS[:2]),
+    "three cities": Instance.from_coordinates(POINTS[:3]),
+    "duplicates": Instance.from_coordinates(POINTS[[0, 1, 2, 0, 3, 1, 0]]),
+    "tiny": Instance.from_coordinates(POINTS * 1e-90),
+    "huge": Instance.from_coordinates(POINTS * 1e90),
+    "matrix": Instance.from_matrix(Instance.from_coordinates(POINTS).dense().round(1)),
+}
+
+
+@pytest.mark.parametrize("algorithm", BASELINES)
+@pytest.mark.parametrize("instance", ODD_INSTANCES.values(), ids=ODD_INSTANCES)
+def test_odd_instances_are_solved(algorithm, instance):
+    shortest = min(instance.length((0, *rest)) for rest in permutations(range(1, instance.cities)))
+    assert solve(instance, algorithm, device="cpu", iterations=30).length == pytest.approx(
+        shortest, rel=1e-8, abs=0
+    )
+
+
+@pytest.mark.parametrize("algorithm", BASELINES)
+@pytest.mark.parametrize("alpha", [0, 1e-9, 0.37, 5])
+@pytest.mark.parametrize("beta", [0, 10])
+@pytest.mark.parametrize("rho", [1e-300, 1 - 1e-16])
+def test_extreme_parameters_give_the_length_of_a_real_tour(algorithm, alpha, beta, rho):
+    points = np.random.default_rng(7).random((40, 2)) * 10.0 ** (np.arange(40) % 9)[:, None]
+    instance = Instance.from_coordinates(points, "EUC_2D")
+    parameters = {"ants": 3, "alpha": alpha, "beta": beta, "rho": rho}
+    batch = Batch(
+        chosen := algorithm_named(algorithm), instance, (Colony(chosen.resolve(parameters), 0),)
+    )
+    search = cpu_search(chosen)(batch)
+    search.advance(0, 20)
+    assert search.history(20)[-1, 0] == instance.length(search.tours()[0])
+    assert all(np.isfinite(array).all() for array in search.state().values())
+
+
+@pytest.mark.parametrize("algorithm", BASELINES)
+def test_a_tour_of_length_zero_ends_the_run(algorithm):
+    outcome = solve(np.zeros((5, 2)), algorithm, device="cpu")
+    assert (outcome.length, outcome.iterations_done, outcome.stop_reason) == (0, 1, "zero_length")
+
+
+def mean_gap(name, algorithm, seeds, **setting):
+    instance = load_instance(name)
+    outcomes = (solve(instance, algorithm, device="cpu", seed=s, **setting) for s in range(seeds))
+    return 100 * (np.mean([outcome.length for outcome in outcomes]) / instance.optimum - 1)
+
+
+SMALL = ["eil51", "st70", "rat99", "lin105"]
+
+
+@pytest.mark.parametrize(
+    "name", ["eil51", *(pytest.param(n, marks=pytest.mark.slow) for n in SMALL[1:])]
+)
+def test_mmas_ends_near_the_optimum(tsplib, name):
+    assert mean_gap(name, "mmas-rwm-bt", 3, rho=0.02, ants=100, iterations=4000) <= 0.5
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_esaco_ends_near_the_optimum(tsplib, name):
+    assert mean_gap(name, "esaco", 3) <= 0.3
+
+
+@pytest.mark.slow
+def test_esaco_ends_near_the_optimum_of_a_thousand_cities(tsplib):
+    assert mean_gap("pr1002", "esaco", 1) <= 2
