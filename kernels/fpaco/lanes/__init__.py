@@ -30,7 +30,7 @@ from fpaco.lanes.lanewise import (
     spread,
     where,
 )
-from fpaco.lanes.memory import aligned_zeros, gather, item, load, load_columns, padded, put, store
+from fpaco.lanes.memory import aligned_zeros, gather, item, load, load_columns, load_transposed, padded, put, store
 from fpaco.lanes.vector import LAYERS, WIDTH, Lanes
 
 __all__ = [
@@ -52,6 +52,7 @@ __all__ = [
     "layer",
     "load",
     "load_columns",
+    "load_transposed",
     "maximum_signed",
     "minimum",
     "minimum_signed",

@@ -121,10 +121,16 @@ def high_product(_: Any, a: Any, b: Any) -> Any:
 
 @operation
 def bit_length(_: Any, number: Any) -> Any:
-    """`int.bit_length` of a plain number, which Numba lacks."""
+    """`int.bit_length`, which Numba lacks, of each lane or of a plain number."""
+    zero_allowed = ir.IntType(1)(0)
 
-    def emit(builder: Builder, value: Value) -> Value:
-        zeros = call_llvm(builder, "ctlz.i64", LONG, value, ir.IntType(1)(0))
-        return builder.sub(LONG(64), zeros)
+    def of_number(builder: Builder, x: Value) -> Value:
+        return builder.sub(LONG(64), call_llvm(builder, "ctlz.i64", LONG, x, zero_allowed))
 
-    return types.int64(types.int64), whole(emit)
+    def of_vector(builder: Builder, x: Value) -> Value:
+        zeros = call_llvm(builder, f"ctlz.v{WIDTH}i32", VECTOR, x, zero_allowed)
+        return builder.sub(constant(32), zeros)
+
+    if isinstance(number, Lanes):
+        return number(number), lanewise(of_vector)
+    return types.int64(types.int64), whole(of_number)

@@ -115,20 +115,19 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @operation
-def gather(_: Any, array: Any, offsets: Any) -> Any:
-    """In each lane, `array.flat[offset]`."""
+def gather(_: Any, array: Any, index: Any, offsets: Any) -> Any:
+    """In each lane, the number that lies that lane's offset beyond `array[index]`."""
 
-    def lower(context: Any, builder: Builder, _signature: Any, values: Sequence[Value]) -> Value:
-        start = context.make_array(array)(context, builder, values[0]).data
-        places, words = unpack(builder, values[1])[0], constant(0)
+    def lower(context: Any, builder: Builder, signature: Any, values: Sequence[Value]) -> Value:
+        start = _element(context, builder, signature, values)
+        places, words = unpack(builder, values[2])[0], constant(0)
         for lane in range(WIDTH):
             offset = builder.zext(builder.extract_element(places, WORD(lane)), LONG)
-            words = builder.insert_element(
-                words, builder.load(builder.gep(start, [offset])), WORD(lane)
-            )
+            word = builder.zext(builder.load(builder.gep(start, [offset])), WORD)
+            words = builder.insert_element(words, word, WORD(lane))
         return pack(builder, [words])
 
-    return ONE_VECTOR(array, offsets), lower
+    return ONE_VECTOR(array, index, offsets), lower
 
 
 @operation
@@ -147,6 +146,19 @@ def load_columns(_: Any, rows: Any, index: Any, table: Any) -> Any:
         return pack(builder, _transpose(builder, [row(lane) for lane in range(WIDTH)]))
 
     return STACK(rows, index, table), lower
+
+
+@operation
+def load_transposed(_: Any, square: Any, column: Any) -> Any:
+    """A stack whose lane i holds `square[i, column : column + 8]`, of 16 by 16 words."""
+
+    def lower(context: Any, builder: Builder, _signature: Any, values: Sequence[Value]) -> Value:
+        start = builder.gep(context.make_array(square)(context, builder, values[0]).data, [values[1]])
+        addresses = (builder.gep(start, [LONG(lane * WIDTH)]) for lane in range(WIDTH))
+        rows = [_read(builder, address, _stored_type(square, LAYERS)) for address in addresses]
+        return pack(builder, _transpose(builder, rows))
+
+    return STACK(square, types.int64), lower
 
 
 def _transpose(builder: Builder, rows: Sequence[Value]) -> list[Value]:

@@ -9,14 +9,9 @@ from numpy.typing import NDArray
 from fpaco.algorithms.fpaco import tables
 from fpaco.algorithms.fpaco.records import NO_TOUR, STANDING, Rule, Wheel, starting_standings
 from fpaco.algorithms.fpaco.trails import Trails, update_trails
-from fpaco.algorithms.fpaco.walk import (
-    Ants,
-    Undecided,
-    build_tours,
-    close_tours,
-    make_ants,
-    place_ants,
-)
+from fpaco.algorithms.fpaco.walk import build_tours
+from fpaco.algorithms.fpaco.ants import Ants, close_tours, make_ants, place_ants
+from fpaco.algorithms.fpaco.rest import Undecided, make_undecided
 from fpaco.algorithms.fpaco.wheel import ROWS_AT_ONCE, lay_out_wheel
 from fpaco.arrays import Cities, Int32s, Int64s, Words
 from fpaco.jit import compiled, entry
@@ -48,7 +43,7 @@ def run_iterations(colony: Colony, history: Int64s) -> None:
         lay_out_wheel(colony.trails, colony.wheel, colony.ranks)
         place_ants(rule.seed, standing["iteration"], ants)
         build_tours(colony.wheel, ants, colony.undecided, rule.ants)
-        close_tours(colony.distances, ants)
+        close_tours(colony.distances, ants, rule.ants)
         if len(colony.trails.traffic) and rule.alpha:
             count_traffic(ants.tours, rule.ants, colony.trails.traffic)
         keep_best(rule, standing, ants, colony.trails.kept_tour, colony.best_tour)
@@ -104,7 +99,6 @@ class CpuSearch:
             traffic=np.zeros((cities if tables.every_ant_deposits(batch) else 0, width), np.uint32),
         )
         trails.closeness[:] = tables.closeness_table(batch.instance, colony.parameters["beta"])
-        ants, undecided = make_ants(cities, rule.ants)
         self._colony = Colony(
             rule=rule,
             standing=starting_standings(1),
@@ -115,8 +109,8 @@ class CpuSearch:
                 aligned_zeros((cities, width), np.uint32),
             ),
             ranks=aligned_zeros((ROWS_AT_ONCE, width), np.uint32),
-            ants=ants,
-            undecided=undecided,
+            ants=make_ants(cities, rule.ants),
+            undecided=make_undecided(cities, rule.ants),
             best_tour=np.zeros(cities, np.uint16),
         )
         self._history = np.zeros(LONGEST_CHUNK, np.int64)

@@ -1,0 +1,154 @@
+"""The part of a step that looks at every unvisited city. The twin of rest.cuh.
+
+An undecided ant's dart has fallen somewhere in the bound on the rest. The unvisited rest is summed,
+at a scale fine enough for its heaviest edge. A dart within that sum has hit a city. One in the
+bound's slack is thrown again, at just the true rest and the heads, which keeps the odds exact.
+
+The rest lies on the wheel lane by lane: cities 0, 16, 32, ..., then 1, 17, 33, ..., and so on.
+Sixteen ants take turns: each scans its row with a city in each lane, and between the scans they
+decide together, with an ant in each lane.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fpaco.algorithms.fpaco.ants import Ants
+from fpaco.algorithms.fpaco.records import DEPTH_BITS, DEPTH_MASK, HEADS, Wheel
+from fpaco.arrays import Words
+from fpaco.hashing import draw_from_halves
+from fpaco.jit import inlined
+from fpaco.lanes import (
+    LAYERS,
+    WIDTH,
+    Lanes,
+    accumulate,
+    aligned_zeros,
+    bit_length,
+    from_bits,
+    gather,
+    high_product,
+    item,
+    lane_numbers,
+    layer,
+    load,
+    load_transposed,
+    maximum_signed,
+    minimum,
+    padded,
+    put,
+    spread,
+    store,
+    where,
+)
+
+VISITED = 1 << 20
+"""The depth of a visited city, whose weight is 0 at every scale."""
+
+
+class Undecided(NamedTuple):
+    """The list of undecided ants, and scratch space for the 16 whose turn it is."""
+
+    ants: Words
+    rows: Words
+    """[turn, padded city]: first the depths, and then the running sum within each lane."""
+    by_lane: Words
+    """[turn, lane]: first the least depth, and then the sum."""
+    by_turn: Words
+
+
+def make_undecided(cities: int, ants: int) -> Undecided:
+    return Undecided(
+        ants=aligned_zeros((padded(ants) + WIDTH,), np.uint32),
+        rows=aligned_zeros((WIDTH, padded(cities)), np.uint32),
+        by_lane=aligned_zeros((WIDTH, WIDTH), np.uint32),
+        by_turn=aligned_zeros((WIDTH,), np.uint32),
+    )
+
+
+@inlined
+def choose_from_rest(wheel: Wheel, ants: Ants, step: int, undecided: Undecided, waiting: int) -> None:
+    """Moves the undecided ants whose dart hits a city of the rest. The others keep their head."""
+    for first in range(0, waiting, WIDTH):
+        turns = min(WIDTH, waiting - first)
+        who = load(undecided.ants, first)
+        head_weight = gather(ants.head_weights, 0, who)
+        cities = gather(ants.tours, (step - 1, 0), who)
+        bound = head_weight + gather(wheel.heads, (0, HEADS), cities * LAYERS)
+        low, high = gather(ants.keys, (0, 0), who), gather(ants.keys, (1, 0), who)
+        dart, spare = draw_from_halves(low, high, 2 * step), draw_from_halves(low, high, 2 * step + 1)
+
+        for turn in range(turns):
+            ant = item(undecided.ants, first + turn)
+            scan_depths(wheel.rest[item(ants.tours, (step - 1, ant))], ants, ant, undecided, turn)
+        scale = choose_scale(undecided, bound, len(ants.tours) - step)
+
+        store(undecided.by_turn, 0, DEPTH_BITS - scale)
+        for turn in range(turns):
+            ant = item(undecided.ants, first + turn)
+            scan_weights(wheel.rest[item(ants.tours, (step - 1, ant))], undecided, turn)
+        early = accumulate(load_transposed(undecided.by_lane, 0))
+        late = accumulate(load_transposed(undecided.by_lane, LAYERS)) + layer(early, LAYERS - 1)
+        rest_weight = layer(late, LAYERS - 1)
+
+        scale = minimum(scale, 31)
+        beyond = high_product(dart, bound) - head_weight
+        hit = beyond << scale | dart * bound >> 32 - scale
+        again = high_product(spare, rest_weight + (head_weight << scale))
+        hit = where((beyond <= rest_weight >> scale) & (hit < rest_weight), hit, again)
+
+        city = find_city(undecided, early, late, hit)
+        store(undecided.by_turn, 0, where(hit < rest_weight, city, gather(ants.tours, (step, 0), who)))
+        for turn in range(turns):
+            put(ants.tours, (step, item(undecided.ants, first + turn)), item(undecided.by_turn, turn))
+
+
+@inlined
+def scan_depths(edges: Words, ants: Ants, ant: int, undecided: Undecided, turn: int) -> None:
+    least = spread(VISITED)
+    for first in range(0, len(edges), WIDTH):
+        unvisited = from_bits(item(ants.unvisited, (first >> 5, ant)) >> (first & 31))
+        depth = where(unvisited, load(edges, first) & DEPTH_MASK, VISITED)
+        store(undecided.rows, (turn, first), depth)
+        least = minimum(least, depth)
+    store(undecided.by_lane, (turn, 0), least)
+
+
+@inlined
+def choose_scale(undecided: Undecided, bound: Lanes, cities_left: int) -> Lanes:
+    """By how many bits the weights can grow before the heads and the rest overflow a word."""
+    depths = minimum(load_transposed(undecided.by_lane, 0), load_transposed(undecided.by_lane, LAYERS))
+    least = layer(depths, 0)
+    for lane in range(1, LAYERS):
+        least = minimum(least, layer(depths, lane))
+    return maximum_signed(32 - bit_length(bound), least + (DEPTH_BITS - bit_length(cities_left)))
+
+
+@inlined
+def scan_weights(edges: Words, undecided: Undecided, turn: int) -> None:
+    shift = item(undecided.by_turn, turn)
+    running = spread(0)
+    for first in range(0, len(edges), WIDTH):
+        running += load(edges, first) >> load(undecided.rows, (turn, first)) + shift
+        store(undecided.rows, (turn, first), running)
+    store(undecided.by_lane, (turn, 0), running)
+
+
+@inlined
+def find_city(undecided: Undecided, early: Lanes, late: Lanes, hit: Lanes) -> Lanes:
+    """`early` and `late` say where on the wheel lanes 0 to 7 and 8 to 15 end."""
+    is_late = hit >= layer(early, LAYERS - 1)
+    ends = where(is_late, late, early)
+    lane, start = is_late & LAYERS, is_late & layer(early, LAYERS - 1)
+    for index in range(LAYERS - 1):
+        passed = hit >= layer(ends, index)
+        lane, start = lane - passed, where(passed, layer(ends, index), start)
+
+    width = undecided.rows.shape[1]
+    city, span = lane, width // WIDTH
+    while span > 1:  # bisect that lane's running sums
+        half = span >> 1
+        span -= half
+        end = gather(undecided.rows, (0, (half - 1) * WIDTH), lane_numbers() * width + city)
+        city += (hit - start >= end) & half * WIDTH
+    return city
