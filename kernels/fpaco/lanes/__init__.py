@@ -1,11 +1,11 @@
-"""Vectors for compiled code: 16 lanes of 32 bits, which wrap and are unsigned unless a name says so.
+"""Vectors for compiled code: 16 lanes of 32 bits that wrap, unsigned unless a name says so.
 
 Numba vectorises only the simplest loops, so the hot ones use this type. It is made of portable
 LLVM operations: one AVX-512 register, two of AVX2 or four of NEON, with the same bits on each.
 
 A `Lanes` value is one such vector, or a stack of 8 of them. Operators and lanewise functions
 broadcast numbers over lanes and vectors over stacks. A comparison gives all ones where it holds.
-Nothing here checks an index, and nothing here can be called from Python but the last two names.
+Nothing here checks an index, and Python can call only `aligned_zeros` and `padded`.
 """
 
 from fpaco.lanes.across import (
@@ -17,7 +17,6 @@ from fpaco.lanes.across import (
     largest_signed,
     last_lane,
     layer,
-    running_total,
     smallest,
     total,
 )
@@ -30,7 +29,17 @@ from fpaco.lanes.lanewise import (
     spread,
     where,
 )
-from fpaco.lanes.memory import aligned_zeros, gather, item, load, load_columns, load_transposed, padded, put, store
+from fpaco.lanes.memory import (
+    aligned_zeros,
+    gather,
+    item,
+    load,
+    load_columns,
+    load_transposed,
+    padded,
+    put,
+    store,
+)
 from fpaco.lanes.vector import LAYERS, WIDTH, Lanes
 
 __all__ = [
@@ -58,7 +67,6 @@ __all__ = [
     "minimum_signed",
     "padded",
     "put",
-    "running_total",
     "smallest",
     "spread",
     "store",

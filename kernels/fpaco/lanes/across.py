@@ -23,7 +23,6 @@ from fpaco.lanes.vector import (
     lanewise,
     operation,
     pack,
-    shuffle,
     unpack,
     whole,
 )
@@ -92,19 +91,6 @@ def compress(_: Any, vector: Any, condition: Any) -> Any:
         )
 
     return ONE_VECTOR(vector, condition), lanewise(emit)
-
-
-@operation
-def running_total(_: Any, vector: Any) -> Any:
-    """In each lane, the sum of the lanes up to and including it."""
-
-    def emit(builder: Builder, sums: Value) -> Value:
-        for reach in (1, 2, 4, 8):
-            earlier = shuffle(builder, constant(0), sums, range(WIDTH - reach, 2 * WIDTH - reach))
-            sums = builder.add(sums, earlier)
-        return sums
-
-    return ONE_VECTOR(vector), lanewise(emit)
 
 
 @operation

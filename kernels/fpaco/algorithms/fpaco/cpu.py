@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpaco.algorithms.fpaco import tables
-from fpaco.algorithms.fpaco.records import NO_TOUR, STANDING, Rule, Wheel, starting_standings
+from fpaco.algorithms.fpaco.ants import Ants, close_tours, make_ants, place_ants
+from fpaco.algorithms.fpaco.records import NO_TOUR, Rule, Wheel, standing_fields, starting_standings
+from fpaco.algorithms.fpaco.rest import Undecided, make_undecided
 from fpaco.algorithms.fpaco.trails import Trails, update_trails
 from fpaco.algorithms.fpaco.walk import build_tours
-from fpaco.algorithms.fpaco.ants import Ants, close_tours, make_ants, place_ants
-from fpaco.algorithms.fpaco.rest import Undecided, make_undecided
 from fpaco.algorithms.fpaco.wheel import ROWS_AT_ONCE, lay_out_wheel
 from fpaco.arrays import Cities, Int32s, Int64s, Words
 from fpaco.jit import compiled, entry
@@ -127,6 +127,5 @@ class CpuSearch:
     def state(self) -> Mapping[str, NDArray[Any]]:
         colony = self._colony
         arrays = {"trails": colony.trails.levels, **colony.wheel._asdict()}
-        return {name: array[None].copy() for name, array in arrays.items()} | {
-            name: colony.standing[name].copy() for name in STANDING.names or ()
-        }
+        copies = {name: array[None].copy() for name, array in arrays.items()}
+        return copies | standing_fields(colony.standing)

@@ -1,8 +1,9 @@
 """The formats that the CPU and the GPU share. records.cuh is the twin of this file."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fpaco.arrays import Words
 
@@ -51,6 +52,8 @@ class Rule(NamedTuple):
     tie_penalty: int
 
 
+RULE = np.dtype([(name, "i8" if place < 3 else "i4") for place, name in enumerate(Rule._fields)])
+
 STANDING = np.dtype(
     [
         ("best_length", np.int64),
@@ -64,8 +67,12 @@ STANDING = np.dtype(
 )
 
 
-def starting_standings(colonies: int) -> np.ndarray:
+def starting_standings(colonies: int) -> NDArray[Any]:
     return np.array([(NO_TOUR, NO_TOUR, 0, 0, 0)] * colonies, STANDING)
+
+
+def standing_fields(standings: NDArray[Any]) -> dict[str, NDArray[Any]]:
+    return {name: standings[name].copy() for name in STANDING.names or ()}
 
 
 class Wheel(NamedTuple):

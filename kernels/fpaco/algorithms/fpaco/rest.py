@@ -66,41 +66,56 @@ def make_undecided(cities: int, ants: int) -> Undecided:
     )
 
 
+class Throws(NamedTuple):
+    """What the ants whose turn it is know of their wheels."""
+
+    head_weight: Lanes
+    bound: Lanes
+    """On the heads and the rest together."""
+    dart: Lanes
+    spare_dart: Lanes
+
+
 @inlined
-def choose_from_rest(wheel: Wheel, ants: Ants, step: int, undecided: Undecided, waiting: int) -> None:
-    """Moves the undecided ants whose dart hits a city of the rest. The others keep their head."""
-    for first in range(0, waiting, WIDTH):
-        turns = min(WIDTH, waiting - first)
-        who = load(undecided.ants, first)
-        head_weight = gather(ants.head_weights, 0, who)
-        cities = gather(ants.tours, (step - 1, 0), who)
-        bound = head_weight + gather(wheel.heads, (0, HEADS), cities * LAYERS)
-        low, high = gather(ants.keys, (0, 0), who), gather(ants.keys, (1, 0), who)
-        dart, spare = draw_from_halves(low, high, 2 * step), draw_from_halves(low, high, 2 * step + 1)
+def choose_from_rest(
+    wheel: Wheel, ants: Ants, step: int, undecided: Undecided, first: int, turns: int
+) -> None:
+    """Moves those of up to 16 undecided ants whose dart hits a city. The others keep their head."""
+    who = load(undecided.ants, first)
+    throws = throws_of(wheel, ants, step, who)
 
-        for turn in range(turns):
-            ant = item(undecided.ants, first + turn)
-            scan_depths(wheel.rest[item(ants.tours, (step - 1, ant))], ants, ant, undecided, turn)
-        scale = choose_scale(undecided, bound, len(ants.tours) - step)
+    for turn in range(turns):
+        ant = item(undecided.ants, first + turn)
+        scan_depths(wheel.rest[item(ants.tours, (step - 1, ant))], ants, ant, undecided, turn)
+    scale = choose_scale(undecided.by_lane, throws.bound, len(ants.tours) - step)
 
-        store(undecided.by_turn, 0, DEPTH_BITS - scale)
-        for turn in range(turns):
-            ant = item(undecided.ants, first + turn)
-            scan_weights(wheel.rest[item(ants.tours, (step - 1, ant))], undecided, turn)
-        early = accumulate(load_transposed(undecided.by_lane, 0))
-        late = accumulate(load_transposed(undecided.by_lane, LAYERS)) + layer(early, LAYERS - 1)
-        rest_weight = layer(late, LAYERS - 1)
+    store(undecided.by_turn, 0, DEPTH_BITS - scale)
+    for turn in range(turns):
+        ant = item(undecided.ants, first + turn)
+        scan_weights(wheel.rest[item(ants.tours, (step - 1, ant))], undecided, turn)
+    early = accumulate(load_transposed(undecided.by_lane, 0))
+    late = accumulate(load_transposed(undecided.by_lane, LAYERS)) + layer(early, LAYERS - 1)
+    rest_weight = layer(late, LAYERS - 1)
 
-        scale = minimum(scale, 31)
-        beyond = high_product(dart, bound) - head_weight
-        hit = beyond << scale | dart * bound >> 32 - scale
-        again = high_product(spare, rest_weight + (head_weight << scale))
-        hit = where((beyond <= rest_weight >> scale) & (hit < rest_weight), hit, again)
+    hit = place_dart(throws, rest_weight, minimum(scale, 31))
+    head = gather(ants.tours, (step, 0), who)
+    city = where(hit < rest_weight, find_city(undecided, early, late, hit), head)
+    store(undecided.by_turn, 0, city)
+    for turn in range(turns):
+        put(ants.tours, (step, item(undecided.ants, first + turn)), item(undecided.by_turn, turn))
 
-        city = find_city(undecided, early, late, hit)
-        store(undecided.by_turn, 0, where(hit < rest_weight, city, gather(ants.tours, (step, 0), who)))
-        for turn in range(turns):
-            put(ants.tours, (step, item(undecided.ants, first + turn)), item(undecided.by_turn, turn))
+
+@inlined
+def throws_of(wheel: Wheel, ants: Ants, step: int, who: Lanes) -> Throws:
+    head_weight = gather(ants.head_weights, 0, who)
+    cities = gather(ants.tours, (step - 1, 0), who)
+    low, high = gather(ants.keys, (0, 0), who), gather(ants.keys, (1, 0), who)
+    return Throws(
+        head_weight,
+        head_weight + gather(wheel.heads, (0, HEADS), cities * LAYERS),
+        draw_from_halves(low, high, 2 * step),
+        draw_from_halves(low, high, 2 * step + 1),
+    )
 
 
 @inlined
@@ -115,9 +130,9 @@ def scan_depths(edges: Words, ants: Ants, ant: int, undecided: Undecided, turn: 
 
 
 @inlined
-def choose_scale(undecided: Undecided, bound: Lanes, cities_left: int) -> Lanes:
+def choose_scale(least_by_lane: Words, bound: Lanes, cities_left: int) -> Lanes:
     """By how many bits the weights can grow before the heads and the rest overflow a word."""
-    depths = minimum(load_transposed(undecided.by_lane, 0), load_transposed(undecided.by_lane, LAYERS))
+    depths = minimum(load_transposed(least_by_lane, 0), load_transposed(least_by_lane, LAYERS))
     least = layer(depths, 0)
     for lane in range(1, LAYERS):
         least = minimum(least, layer(depths, lane))
@@ -132,6 +147,18 @@ def scan_weights(edges: Words, undecided: Undecided, turn: int) -> None:
         running += load(edges, first) >> load(undecided.rows, (turn, first)) + shift
         store(undecided.rows, (turn, first), running)
     store(undecided.by_lane, (turn, 0), running)
+
+
+@inlined
+def place_dart(throws: Throws, rest_weight: Lanes, scale: Lanes) -> Lanes:
+    """Where the dart lies on a wheel of the rest and then the heads."""
+    # How far it fell beyond the heads has 32 more bits of fraction, which the finer scale needs.
+    beyond = high_product(throws.dart, throws.bound) - throws.head_weight
+    hit = beyond << scale | throws.dart * throws.bound >> 32 - scale
+    in_rest = (beyond <= rest_weight >> scale) & (hit < rest_weight)
+    again = high_product(throws.spare_dart, rest_weight + (throws.head_weight << scale))
+    chosen: Lanes = where(in_rest, hit, again)
+    return chosen
 
 
 @inlined

@@ -41,7 +41,8 @@ def build_tours(wheel: Wheel, ants: Ants, undecided: Undecided, ant_count: int) 
     """Takes the ants from their first city to their last but one."""
     for step in range(1, len(ants.tours) - 1):
         waiting = choose_heads(wheel, ants, step, undecided.ants, ant_count)
-        choose_from_rest(wheel, ants, step, undecided, waiting)
+        for first in range(0, waiting, WIDTH):
+            choose_from_rest(wheel, ants, step, undecided, first, min(WIDTH, waiting - first))
 
 
 @inlined

@@ -42,7 +42,7 @@ from fpaco.logarithms import power_of_half
 ROWS_AT_ONCE = 8
 """Finding a head must wait for the one before, so several rows take turns."""
 ROUNDING_ALLOWANCE = 2
-"""Added to the bound. With 2 or more, even a bound scaled by only 2^31 covers any sum of 32 bits."""
+"""Added to the bound. From 2 on, even a bound scaled by only 2^31 covers any sum of 32 bits."""
 
 
 @compiled
