@@ -50,9 +50,9 @@ def _define_operators(emitters: dict[Callable[..., Any], Emit]) -> None:
         return broadcast_type(a, b) if isinstance(a, Lanes) or isinstance(b, Lanes) else None
 
     for symbol, emit in emitters.items():
-        type_callable(symbol)(lambda _context: result_type)  # type: ignore[no-untyped-call]
+        type_callable(symbol)(lambda _context: result_type)
         for operands in ((Lanes, Lanes), (Lanes, types.Integer), (types.Integer, Lanes)):
-            lower_builtin(symbol, *operands)(lanewise(emit))  # type: ignore[no-untyped-call]
+            lower_builtin(symbol, *operands)(lanewise(emit))
 
 
 _define_operators(

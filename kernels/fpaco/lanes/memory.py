@@ -46,13 +46,13 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
 def _element(context: Any, builder: Builder, signature: Any, values: Sequence[Value]) -> Value:
     """The address of `array[index]`, for the first two arguments. The index may be a tuple."""
     array_type, index_type = signature.args[:2]
-    if isinstance(index_type, types.BaseTuple):
-        parts = [(builder.extract_value(values[1], i), kind) for i, kind in enumerate(index_type)]
-    else:
+    if isinstance(index_type, types.Integer):
         parts = [(values[1], index_type)]
+    else:
+        parts = [(builder.extract_value(values[1], i), kind) for i, kind in enumerate(index_type)]
     indices = [context.cast(builder, part, kind, types.intp) for part, kind in parts]
     array = context.make_array(array_type)(context, builder, values[0])
-    return cgutils.get_item_pointer(context, builder, array_type, array, indices)  # type: ignore[no-untyped-call]
+    return cgutils.get_item_pointer(context, builder, array_type, array, indices)
 
 
 def _stored_type(array: Any, lanes: int = WIDTH) -> Any:

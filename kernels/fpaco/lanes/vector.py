@@ -28,7 +28,7 @@ class Lanes(types.Type):
 
     def __init__(self, layers: int) -> None:
         self.layers = layers
-        super().__init__(name=f"lanes{layers}x{WIDTH}")  # type: ignore[no-untyped-call]
+        super().__init__(name=f"lanes{layers}x{WIDTH}")
 
     if TYPE_CHECKING:
 
@@ -45,15 +45,15 @@ ONE_VECTOR = Lanes(1)
 STACK = Lanes(LAYERS)
 
 
-@register_model(Lanes)  # type: ignore[no-untyped-call]
+@register_model(Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.ArrayType(VECTOR, lanes.layers))  # type: ignore[no-untyped-call]
+        super().__init__(manager, lanes, ir.ArrayType(VECTOR, lanes.layers))
 
 
 def operation(typer: Callable[..., Any]) -> Callable[..., Any]:
     """`numba.extending.intrinsic`, which has no annotations."""
-    made: Callable[..., Any] = intrinsic(typer)  # type: ignore[no-untyped-call]
+    made: Callable[..., Any] = intrinsic(typer)
     return made
 
 
@@ -69,13 +69,13 @@ def shuffle(builder: Builder, first: Value, second: Value, picks: Iterable[int])
 
 def call_llvm(builder: Builder, name: str, result: Any, *operands: Value) -> Value:
     signature = ir.FunctionType(result, [operand.type for operand in operands])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}")  # type: ignore[no-untyped-call]
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}")
     return builder.call(function, operands)
 
 
 def pack(builder: Builder, vectors: Sequence[Value]) -> Value:
     """The `Lanes` value made of these vectors."""
-    return cgutils.pack_array(builder, vectors)  # type: ignore[no-untyped-call]
+    return cgutils.pack_array(builder, vectors)
 
 
 def unpack(builder: Builder, value: Value, layers: int = 1) -> list[Value]:

@@ -172,7 +172,8 @@ def find_city(undecided: Undecided, early: Lanes, late: Lanes, hit: Lanes) -> La
         lane, start = lane - passed, where(passed, layer(ends, index), start)
 
     width = undecided.rows.shape[1]
-    city, span = lane, width // WIDTH
+    city: Lanes = lane
+    span = width // WIDTH
     while span > 1:  # bisect that lane's running sums
         half = span >> 1
         span -= half
