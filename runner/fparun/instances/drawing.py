@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 ROUTE_COLOUR = "#0072b2"
 CITY_COLOUR = "#222222"
 MOST_NAMED = 50
+NAME_OFFSET = 4
+"""In points."""
 MOST_MARKED = 2_000
 MOST_AS_VECTORS = 20_000
 EDGES_PER_PATH = 1_000
@@ -52,7 +54,7 @@ def draw_tour(axes: "Axes", instance: Instance, tour: ArrayLike) -> None:
     if instance.cities <= MOST_MARKED:
         axes.plot(*places.T, "o", color=CITY_COLOUR, markersize=3.5 * size, markeredgewidth=0)
     if instance.city_names and instance.cities <= MOST_NAMED:
-        _name_cities(axes, instance.city_names, places)
+        _name_cities(axes, [instance.city_names[city] for city in order], places[order], aspect)
 
     axes.update_datalim(places)
     axes.margins(0.06)
@@ -61,14 +63,21 @@ def draw_tour(axes: "Axes", instance: Instance, tour: ArrayLike) -> None:
     axes.spines[:].set_visible(False)
 
 
-def _name_cities(axes: "Axes", names: tuple[str, ...], places: Reals) -> None:
-    for name, (x, y) in zip(names, places, strict=True):
+def _name_cities(axes: "Axes", names: list[str], stops: Reals, aspect: float) -> None:
+    """Puts each name on the side away from its two edges and from the nearest city."""
+    seen = stops[:, 0] + 1j * aspect * stops[:, 1]
+    gaps = np.abs(seen[:, None] - seen)
+    nearest = seen[np.where(gaps > 0, gaps, np.inf).argmin(axis=1)]
+    ahead, behind = np.roll(seen, -1), np.roll(seen, 1)
+    away = np.sign(np.sign(seen - ahead) + np.sign(seen - behind) + np.sign(seen - nearest) / 2)
+    for name, (x, y), side in zip(names, stops, away, strict=True):
         axes.annotate(
             name,
             (x, y),
-            xytext=(0, 3),
+            xytext=(NAME_OFFSET * side.real, NAME_OFFSET * side.imag),
             textcoords="offset points",
-            horizontalalignment="center",
+            horizontalalignment=("center", "left", "right")[round(side.real)],
+            verticalalignment=("center", "bottom", "top")[round(side.imag)],
             fontsize="x-small",
             color=CITY_COLOUR,
             parse_math=False,

@@ -6,8 +6,8 @@ MOST_BYTES = 256 * 2**20
 """Of a file, after unpacking."""
 MOST_CITIES = 1_000_000
 MOST_MATRIX_CITIES = 5_000
-LONGEST_LINE = 1_000_000
-"""Characters in a row of a table."""
+LONGEST_LINE = 130_000
+"""Characters in a row of a table: the widest matrix's, with every digit of every number."""
 
 
 def check_city_count(place: str, cities: int, *, matrix: bool = False) -> None:

@@ -49,7 +49,7 @@ class Notation:
         shown: set[str] = set()
         has_commas = has_whole_numbers = False
         for cells in rows:
-            text = _plain_lines(cells)
+            text = "\n".join(cells).translate(_PLAIN_SIGNS)
             has_commas = has_commas or "," in text
             has_whole_numbers = has_whole_numbers or any(
                 cell.isdigit() and cell != "0" for cell in cells
@@ -67,12 +67,19 @@ class Notation:
     def read(self, cell: str) -> float:
         """Raises `ValueError` with the cause."""
         try:
-            number = float(cell if self.decimal_mark == "." else "")
-        except ValueError:
+            number = self._read_quickly(cell)
+        except (ValueError, OverflowError):
             number = self._read_slowly(cell)
         if not abs(number) <= LARGEST_NUMBER:
             raise ValueError(f"{quoted(cell)} is not a usable number")
         return number
+
+    def _read_quickly(self, cell: str) -> float:
+        if self.decimal_mark == ".":
+            return float(cell)
+        if self.decimal_mark == "," and "." not in cell:
+            return float(cell.replace(",", "."))
+        return float(int(cell))
 
     def _read_slowly(self, cell: str) -> float:
         text = _plain(cell)
@@ -118,7 +125,3 @@ def _plain(cell: str) -> str:
         return ""
     text = cell.translate(_PLAIN_SIGNS)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
-
-
-def _plain_lines(cells: list[str]) -> str:
-    return "\n".join(cells).translate(_PLAIN_SIGNS)

@@ -9,12 +9,14 @@ from itertools import islice, takewhile
 from typing import NamedTuple
 
 from fpaco.errors import InputError
-from fparun.instances.limits import LONGEST_LINE, MOST_CITIES
+from fparun.instances.limits import LONGEST_LINE, MOST_CITIES, MOST_MATRIX_CITIES
 from fparun.instances.text import filled_lines
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 """The likelier a sign is to stand inside a cell, the later it comes."""
 HEAD_ROWS = 50
+"""The rows from which the separator, the header and the kind of table are told."""
+SPARE_COLUMNS = 10
 
 _REMARK = re.compile(
     r"\s*+(# |#[^,;\t|]*$"  # a comment, but not a name such as #12
@@ -44,14 +46,15 @@ class Sheet:
 
     def rows(self) -> Iterator[Row]:
         """The rows that are not empty, nor comments, nor rules."""
-        line = 0
+        first_line = 0  # of the row in hand: a quoted cell may run over several
 
         def lines() -> Iterator[str]:
-            nonlocal line
+            nonlocal first_line
             for line, text in filled_lines(self.text):
                 if len(text) > LONGEST_LINE:
                     raise self.refusal(line, f"over the limit of {LONGEST_LINE:,} characters")
                 if not _REMARK.match(text):
+                    first_line = first_line or line
                     yield self._tidy(text) + "\n"
 
         reader = csv.reader(lines(), delimiter=self.separator, skipinitialspace=True, strict=True)
@@ -61,9 +64,11 @@ class Sheet:
                 while cells and not cells[-1]:
                     cells.pop()
                 if cells:
-                    yield Row(line, cells)
-        except csv.Error as error:
-            raise self.refusal(line, f"a quotation mark is out of place ({error})") from None
+                    yield Row(first_line, cells)
+                first_line = 0
+        except csv.Error:
+            cause = "a quotation mark is never closed, or closes in the middle of a cell"
+            raise self.refusal(first_line, cause) from None
 
     @cached_property
     def head(self) -> list[Row]:
@@ -89,6 +94,8 @@ class Sheet:
             width = max(width, len(row.cells))
             if height > MOST_CITIES + HEAD_ROWS:
                 raise self.refusal(row.line, f"over the limit of {MOST_CITIES:,} cities")
+            if width > MOST_MATRIX_CITIES + SPARE_COLUMNS:
+                raise self.refusal(row.line, f"over the limit of {MOST_MATRIX_CITIES:,} columns")
             last = row
         if height > 1 and _TOTAL.fullmatch(label := next(filter(None, last.cells))):
             raise self.refusal(

@@ -95,8 +95,10 @@ def test_the_limits_of_a_table(load, monkeypatch):
         load("1,2\n" * 1000)
     with pytest.raises(InputError, match="over the limit of 2 for a distance matrix"):
         load("0,1,2\n1,0,4\n2,4,0")
-    with pytest.raises(InputError, match="line 2: over the limit of 1,000,000 characters"):
-        load("x,y\n" + "1," * 500_001)
+    with pytest.raises(InputError, match="line 2: over the limit of 130,000 characters"):
+        load("x,y\n" + "1," * 65_001)
+    with pytest.raises(InputError, match="line 1: over the limit of 5,000 columns"):
+        load("1," * 6_000)
 
 
 SEEDS = [(FOLDER / case["file"]).read_bytes() for case in CASES] + [

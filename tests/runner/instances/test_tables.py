@@ -120,7 +120,7 @@ def test_cities_called_x_and_y_do_not_make_a_matrix_coordinates(load, beside):
         (STOPS.replace("-3.7", "#N/A"), "line 3: longitude: '#N/A' is not a number"),
         (STOPS.replace("40.4", "40.4 W"), "line 3: latitude: '40.4 W' is not a number"),
         (STOPS.replace(".", ","), "line 2: expected 3 cells, but found 5"),
-        ('lat,lon,name\n1,2,"Inn\n3,4,Mill\n5,6,Farm', "a quotation mark is out of place"),
+        ('lat,lon,name\n1,2,"Inn\n3,4,Mill\n5,6,Farm', "line 2: a quotation mark is never closed"),
         ("lat,lon,x,y\n1,2,3,4\n5,6,7,8", "line 1: there are both x and y, and latitude"),
         ("from_lat,to_lat,lon\n1,2,3\n5,6,7", "'from_lat' and 'to_lat' could each be latitude"),
         ("name,x,y\nA,1,2\nB,3,4\nTotal,4,6", "line 4: 'Total' looks like a row of totals"),
