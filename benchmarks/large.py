@@ -12,13 +12,14 @@ from typing import Annotated, NamedTuple
 
 import typer
 
-import fpaco
 from benchmarks import peers
 from benchmarks.peers import Result
 from fpaco import Instance
+from fpaco.algorithms.large import LARGE
+from fpaco.loading import cpu_search
+from fpaco.search import Batch, Colony, drive
+from fpaco.stop import Stop
 from fparun.instances import load_instance
-
-OURS = "fpaco-large"
 
 
 class Case(NamedTuple):
@@ -47,7 +48,7 @@ PACING_SHARE = 0.1
 OVERSHOOT = 1.15
 
 Solver = Callable[[Instance, float, int], Result]
-"""Is given the seconds of search and a seed."""
+"""Is given the CPU seconds of search and a seed."""
 
 
 def large(
@@ -73,14 +74,14 @@ def large(
     known = [*SMALL_SETS, *CASES]
     if unknown := sorted(set(cases or ()) - set(known)):
         raise typer.BadParameter(f"{unknown[0]} is not one of {', '.join(known)}")
-    solvers: dict[str, Solver] = {OURS: _run_ours} if ours else {}
+    solvers: dict[str, Solver] = {LARGE.name: _run_ours} if ours else {}
     if focused_aco:
         solvers["Focused ACO"] = partial(_run_focused_aco, focused_aco)
     if lkh:
         solvers["LKH"] = partial(_run_lkh, lkh)
 
     peers.pin_to_one_core()
-    fpaco.solve([(0, 0), (0, 1)], OURS, iterations=1)  # compiles, off the clock
+    cpu_search(LARGE)  # compiles, off the clock
     for name in cases or known:
         if name in CASES:
             _compare(load_instance(name), CASES[name], solvers, seed or (1, 2, 3))
@@ -104,7 +105,10 @@ def gap_percent(instance: Instance, length: float) -> float:
 def _compare(
     instance: Instance, case: Case, solvers: dict[str, Solver], seeds: Sequence[int]
 ) -> None:
-    print(f"{instance.name}, {case.seconds:g} s of search, target {case.target_gap:g}%", flush=True)
+    print(
+        f"{instance.name}, {case.seconds:g} CPU s of search, target {case.target_gap:g}%",
+        flush=True,
+    )
     for name, solver in solvers.items():
         results = [solver(instance, case.seconds, seed) for seed in seeds]
         gaps = [gap_percent(instance, result.length) for result in results]
@@ -112,31 +116,38 @@ def _compare(
         print(
             f"  {name:<12} {fmean(gaps):6.3f}% ({', '.join(f'{gap:.3f}' for gap in gaps)})"
             f"  {fmean(result.cpu_seconds for result in results):.1f} CPU s with set-up"
-            f"  {verdict if name == OURS else ''}",
+            f"  {verdict if name == LARGE.name else ''}",
             flush=True,
         )
 
 
 def _count_optima(set_name: str) -> None:
-    print(f"{set_name}, {SMALL_SECONDS} s of search, {SMALL_RUNS} seeds")
+    print(f"{set_name}, {SMALL_SECONDS} CPU s of search, {SMALL_RUNS} seeds")
     for name in SMALL_SETS[set_name].split():
         instance = load_instance(name)
-        runs = [
-            fpaco.solve(instance, OURS, seed=seed, time_limit=SMALL_SECONDS, target_gap=0)
-            for seed in range(SMALL_RUNS)
-        ]
+        optimum = int(instance.optimum or 0)
+        runs = [_run_ours(instance, SMALL_SECONDS, seed, optimum) for seed in range(SMALL_RUNS)]
         print(
-            f"  {name:<12} {sum(run.length == instance.optimum for run in runs):3} optimal"
+            f"  {name:<12} {sum(run.length == optimum for run in runs):3} optimal"
             f"  mean gap {fmean(gap_percent(instance, run.length) for run in runs):.3f}%"
-            f"  slowest {max(run.seconds for run in runs):.3f} s",
+            f"  slowest {max(run.cpu_seconds for run in runs):.3f} s",
             flush=True,
         )
 
 
-def _run_ours(instance: Instance, seconds: float, seed: int) -> Result:
+def _run_ours(instance: Instance, seconds: float, seed: int, target: int = 0) -> Result:
+    """Like `fpaco.solve`, but the limit is in CPU time, as the peers' is."""
     start = time.process_time()
-    outcome = fpaco.solve(instance, OURS, seed=seed, time_limit=seconds)
-    return Result(outcome.length, time.process_time() - start)
+    batch = Batch(LARGE, instance, (Colony(LARGE.defaults, seed, target),))
+    search = cpu_search(LARGE)(batch)
+    drive(search, batch, Stop(time_limit=seconds), _process_clock)
+    return Result(instance.length(search.tours()[0]), time.process_time() - start)
+
+
+def _process_clock(work: Callable[[], None]) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 def _run_lkh(binary: Path, instance: Instance, seconds: float, seed: int) -> Result:

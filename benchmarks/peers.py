@@ -6,6 +6,7 @@ import re
 import resource
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,7 @@ class PeerError(Exception):
 class Finished(NamedTuple):
     output: str
     cpu_seconds: float
+    wall_seconds: float
 
     def number(self, pattern: str) -> float:
         """The last number in the output that the pattern's one group matches."""
@@ -44,7 +46,7 @@ class FocusedResult(NamedTuple):
     cpu_seconds: float
     search_seconds: float
     progress: list[tuple[float, float]]
-    """The seconds of search and the length, for the first tour and for each better one."""
+    """The CPU seconds of search and the length, for the first tour and for each better one."""
 
 
 def pin_to_one_core() -> None:
@@ -73,7 +75,7 @@ def scratch_folder(instance: Instance) -> Iterator[Path]:
 
 
 def run(binary: Path, arguments: Sequence[object], folder: Path) -> Finished:
-    before = _children_seconds()
+    start, before = time.perf_counter(), _children_seconds()
     process = subprocess.run(
         [binary.resolve(), *map(str, arguments)],
         cwd=folder,
@@ -87,7 +89,7 @@ def run(binary: Path, arguments: Sequence[object], folder: Path) -> Finished:
         raise PeerError(
             f"{binary} ended with status {process.returncode}: {process.stdout[-OUTPUT_QUOTED:]}"
         )
-    return Finished(process.stdout, _children_seconds() - before)
+    return Finished(process.stdout, _children_seconds() - before, time.perf_counter() - start)
 
 
 def focused_aco(binary: Path, instance: Instance, options: Mapping[str, object]) -> FocusedResult:
@@ -99,10 +101,13 @@ def focused_aco(binary: Path, instance: Instance, options: Mapping[str, object])
         search_seconds = finished.number(r"execution time: (\S+)")
         (log,) = folder.glob("results/*.json")
         (execution,) = json.loads(log.read_text())["executions"]
-    better = zip(execution["best sol cost times"], execution["best sol cost values"], strict=True)
+    # Its log is in wall time, of which a busy machine gives it only a share.
+    share = finished.cpu_seconds / finished.wall_seconds
+    times = [share * seconds for seconds in execution["best sol cost times"]]
+    better = zip(times, execution["best sol cost values"], strict=True)
     first = [(0.0, execution["initial sol cost"])] if "initial sol cost" in execution else []
     return FocusedResult(
-        execution["final cost"], finished.cpu_seconds, search_seconds, [*first, *better]
+        execution["final cost"], finished.cpu_seconds, share * search_seconds, [*first, *better]
     )
 
 

@@ -7,8 +7,9 @@ import typer
 from scipy import stats
 
 import fpaco
-from benchmarks.large import OURS, gap_percent
+from benchmarks.large import gap_percent
 from fpaco import Instance
+from fpaco.algorithms.large import LARGE
 from fpaco.arrays import Reals
 from fparun.instances import load_instance
 
@@ -45,7 +46,7 @@ def trails(
 
 def _gaps(instance: Instance, seeds: int, iterations: int, parameters: dict[str, Any]) -> Reals:
     runs = (
-        fpaco.solve(instance, OURS, seed=seed, iterations=iterations, **parameters)
+        fpaco.solve(instance, LARGE.name, seed=seed, iterations=iterations, **parameters)
         for seed in range(seeds)
     )
     return np.array([gap_percent(instance, run.length) for run in runs])
