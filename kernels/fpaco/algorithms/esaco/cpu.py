@@ -52,7 +52,7 @@ class CpuSearch:
             arcs=Arcs.none(cities),
             search=LocalSearch.over(distances, nearest_cities(distances, LIST_LENGTH)),
             tours=Tour(*np.zeros((2, ants, cities), np.int32)),
-            best=Tour(*np.zeros((2, cities), np.int32)),
+            best=Tour(*np.tile(np.arange(cities, dtype=np.int32), (2, 1))),
             best_length=np.array([np.iinfo(np.int64).max]),
             history=np.zeros(LONGEST_CHUNK, np.int64),
         )
@@ -77,7 +77,7 @@ def _advance(colony: Colony, first_iteration: int, count: int) -> None:
         if colony.best_length[0] > colony.target:
             _build_tours(colony, first_iteration + done)
             for ant in range(len(colony.tours.order)):
-                improve(colony.search, _tour_of(colony, ant))
+                improve(colony.search, _tour_of(colony, ant), colony.best)
                 _keep_if_best(colony, _tour_of(colony, ant))
             _learn_from_best(colony)
         colony.history[done] = colony.best_length[0]
