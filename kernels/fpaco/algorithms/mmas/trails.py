@@ -84,7 +84,7 @@ def weigh_row(rule: Rule, trails: Trails, city: int) -> None:
     for first in range(0, WARP if rule.candidates else len(levels), WIDTH):
         if rule.candidates:
             listed = load(trails.nearest, (city, first))
-            logarithm = gather(levels, listed) + gather(closeness, listed)
+            logarithm = gather(levels, 0, listed) + gather(closeness, 0, listed)
         else:
             logarithm = load(levels, first) + load(closeness, first)
         store(weights, first, weight_below(top - logarithm))

@@ -52,7 +52,7 @@ def next_city(
         weights, on_offer = weights[:WARP], scratch.on_offer
         for first in range(0, WARP, WIDTH):
             listed = load(trails.nearest, (city, first))
-            bits = gather(unvisited, listed & WARP - 1) >> (listed >> LANE_BITS) & 1
+            bits = gather(unvisited, 0, listed & WARP - 1) >> (listed >> LANE_BITS) & 1
             store(on_offer, first, bits & (lane_numbers() + first < rule.candidates))
     slot = spin(weights, on_offer, fraction, scratch.starts)
     if slot == TOO_FAINT:
