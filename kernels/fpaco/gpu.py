@@ -18,7 +18,10 @@ from fpaco.launch import Card, Footprint, KernelSpec
 
 # Importing CuPy creates its cache folder, and by default fails where the home is read-only.
 os.environ.setdefault("CUPY_CACHE_DIR", str(writable_cache("cupy")))
-import cupy
+try:
+    import cupy
+except ImportError as error:
+    raise DeviceError(f"CuPy does not load: {error}\nThis GPU needs: {install_command()}") from None
 
 DeviceArray: TypeAlias = Any
 """A `cupy.ndarray`. Only upload, download and pass it: arithmetic would compile CuPy's kernels."""

@@ -39,8 +39,7 @@ def verify_once(batch: Batch, footprint: Footprint) -> None:
         layout = f" in the {batch.layout} layout" if batch.layout else ""
         raise SelfTestError(
             f"self-test failed: on {gpu.card().name}, {batch.algorithm.name}{layout} differs from "
-            f"its CPU twin on {batch.instance.name} ({difference}), so it may record nothing; "
-            "run `fparun doctor`, or use device cpu"
+            f"its CPU twin on {batch.instance.name} ({difference}), so it records nothing"
         )
 
 
