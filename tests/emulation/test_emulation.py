@@ -9,6 +9,7 @@ import pytest
 
 from fpaco.errors import DeviceError
 from fpaco.launch import Footprint, KernelSpec
+from tests.cuda.hosts import slow
 from tests.emulation import Machine
 from tests.emulation.cards import MODELS
 from tests.emulation.host import shared_host
@@ -42,10 +43,6 @@ def add_up(fault="NONE", spec=ADD_UP, record_type=SUMS):
 @pytest.mark.parametrize("sanitizer", [None, "thread", "address"])
 def test_a_sound_kernel_passes(sanitizer):
     assert on(sanitizer).call(add_up) == NUMBERS.sum()
-
-
-def slow(*values):
-    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(
