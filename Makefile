@@ -6,8 +6,9 @@ BIN := .venv/bin
 CUDA := $(shell nvidia-smi --query-gpu=driver_version,compute_cap --format=csv,noheader 2>/dev/null \
 	| awk -F, '$$1 + 0 >= 580 && $$2 + 0 >= 7.5 { new++ } $$1 + 0 { all++ } \
 		END { if (all) print new == all ? "cuda13" : "cuda12" }')
+OTHER_CUDA := $(if $(filter cuda13,$(CUDA)),cuda12,cuda13)
 
-.PHONY: sweep test verify lint
+.PHONY: sweep test verify gpu-check lint
 
 sweep: .venv/product
 	$(BIN)/fparun sweep --grid jobs/quick.yaml
@@ -16,8 +17,14 @@ sweep: .venv/product
 test: .venv/development
 	$(BIN)/pytest
 
-verify: .venv/development
+verify: .venv/development .venv-$(OTHER_CUDA)/ready
 	$(BIN)/pytest -m "slow or not slow"
+	.venv-$(OTHER_CUDA)/bin/pytest -m "slow or not slow" tests/cuda/test_compile.py
+	.venv-$(OTHER_CUDA)/bin/pytest tests/emulation tests/cuda
+
+# For a borrowed GPU: no install and no network, so it takes the Python that is there.
+gpu-check:
+	PYTHONPATH=kernels$${PYTHONPATH:+:$$PYTHONPATH} $(PYTHON) -m tests.gpu_check $(OPTIONS)
 
 lint: .venv/development
 	$(BIN)/ruff check .
@@ -34,3 +41,9 @@ $(BIN)/python:
 .venv/development: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev,$(or $(CUDA),cuda12)]"
 	touch $@ .venv/product
+
+# Two versions of CUDA cannot share an environment. This one also has the oldest CuPy that we allow.
+.venv-cuda%/ready: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".[cuda$*]" "cupy-cuda$*x==14.2.*" pytest hypothesis
+	touch $@
