@@ -6,9 +6,11 @@ the rule, and where it differs from the original.
 
 from fpaco.algorithm import ALPHA, ANTS, BETA, RHO, Algorithm, Parameter, Parameters
 
+_CANDIDATES = Parameter("candidates", "length of a city's list; 0 is no list", 0, 32, whole=True)
+
 
 def _effort(cities: int, parameters: Parameters) -> float:
-    return cities * (parameters["ants"] * (20 + cities / 8) + cities) * 1e-9
+    return cities * (parameters["ants"] * (15 + cities / 7) + cities) * 1e-9
 
 
 MMAS_RWM_BT = Algorithm(
@@ -20,9 +22,7 @@ MMAS_RWM_BT = Algorithm(
         ALPHA.with_default(1),
         BETA.with_default(2),
         RHO.with_default(0.1),
-        Parameter(
-            "candidates", "nearest cities that an ant draws from; 0 is all", 0, 32, True, default=0
-        ),
+        _CANDIDATES.with_default(0),
     ),
     iterations=1000,
     searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},

@@ -1,7 +1,6 @@
 """Launches mmas.cu: three kernels an iteration, replayed as CUDA graphs of many iterations."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,58 +12,57 @@ from fpaco.algorithms.mmas import tables
 from fpaco.algorithms.mmas.tables import NO_TOUR, Rule
 from fpaco.arrays import Cities, Int64s
 from fpaco.launch import WARP, Card, Footprint, KernelSpec
-from fpaco.search import LONGEST_CHUNK, Batch
+from fpaco.resident import History, Replay, argument_record
+from fpaco.search import Batch
 
 SOURCE = Path(__file__).with_name("mmas.cu")
 WARPS = 4
 """In a block."""
-GRAPH_ITERATIONS = (64, 8, 1)
-"""Any chunk is a few of these, and all but the last take the GPU far longer than Python's call."""
 
 STANDING = np.dtype(
     [("best_length", "i8"), ("leader_length", "i8"), ("contest", "u8"), ("iteration", "i8")]
 )
-_SIZES = ("cities", "most_ants", "history_length")
 
 
 class CudaSearch:
     @staticmethod
     def footprint(batch: Batch, card: Card) -> Footprint:
-        return _footprint(batch)
+        cities, ants = batch.instance.cities, _most_ants(batch)
+        words = tables.words_of(cities)
+        kernels = tuple(
+            KernelSpec(SOURCE, name, (("WORDS", words),), WARPS * WARP)
+            for name in ("build_tours", "update_trails", "keep_best")
+        )
+        matrices = 3 * 4 * cities * words * WARP  # levels, weights, and at worst its own closeness
+        tours = 2 * (ants + 2) * cities
+        records = History.BYTES_PER_COLONY + 8 * len(Rule._fields) + STANDING.itemsize + 4
+        return Footprint(kernels, _blocks_for(ants), matrices + tours + records)
 
     def __init__(self, batch: Batch) -> None:
-        self._arrays = _device_arrays(batch)
-        self._first_iteration = 0
         cities, colonies = batch.instance.cities, len(batch.colonies)
-        record = np.array(
-            [(*map(gpu.address, self._arrays.values()), cities, _most_ants(batch), LONGEST_CHUNK)],
-            np.dtype(
-                [*((name, "u8") for name in self._arrays), *((name, "i4") for name in _SIZES)],
-                align=True,
-            ),
+        self._history = History(colonies)
+        self._first_iteration = 0
+        self._arrays = {**_device_arrays(batch), "history": self._history.ring}
+        record = argument_record(
+            self._arrays, cities=cities, most_ants=_most_ants(batch), history_mask=History.ROWS - 1
         )
-        footprint = _footprint(batch)
+        footprint = self.footprint(batch, gpu.card())
         build_tours, update_trails, keep_best = footprint.kernels
 
-        def launch(iterations: int) -> None:
-            for _ in range(iterations):
-                gpu.launch(update_trails, (_blocks_for(cities), colonies), record)
-                gpu.launch(build_tours, (footprint.blocks_per_colony, colonies), record)
-                gpu.launch(keep_best, (1, colonies), record)
+        def launch_iteration() -> None:
+            gpu.launch(update_trails, (_blocks_for(cities), colonies), record)
+            gpu.launch(build_tours, (footprint.blocks_per_colony, colonies), record)
+            gpu.launch(keep_best, (1, colonies), record)
 
         gpu.prepare(footprint)
-        self._graphs = {size: gpu.record(partial(launch, size)) for size in GRAPH_ITERATIONS}
+        self._run_iterations = Replay(launch_iteration)
 
     def advance(self, first_iteration: int, count: int) -> None:
         self._first_iteration = first_iteration
-        for size, replay in self._graphs.items():
-            replays, count = divmod(count, size)
-            for _ in range(replays):
-                replay()
+        self._run_iterations(count)
 
     def history(self, count: int) -> Int64s:
-        slots = (self._first_iteration + np.arange(count)) % LONGEST_CHUNK
-        return gpu.download(self._arrays["history"]).T[slots]
+        return self._history.read(self._first_iteration, count)
 
     def tours(self) -> Cities:
         return gpu.download(self._arrays["best_tours"])
@@ -77,21 +75,8 @@ class CudaSearch:
         }
 
 
-def _footprint(batch: Batch) -> Footprint:
-    cities, ants = batch.instance.cities, _most_ants(batch)
-    words = tables.words_of(cities)
-    kernels = tuple(
-        KernelSpec(SOURCE, name, (("WORDS", words),), WARPS * WARP)
-        for name in ("build_tours", "update_trails", "keep_best")
-    )
-    matrices = 3 * 4 * cities * words * WARP  # levels, weights, and at worst its own closeness
-    tours = 2 * (ants + 2) * cities
-    records = 8 * (LONGEST_CHUNK + len(Rule._fields)) + STANDING.itemsize + 4
-    return Footprint(kernels, _blocks_for(ants), matrices + tours + records)
-
-
 def _device_arrays(batch: Batch) -> dict[str, gpu.DeviceArray]:
-    """What the pointers of records.cuh's `Batch` point to, in its order."""
+    """What the pointers of records.cuh's `Batch` point to, in its order, up to the history."""
     instance, colonies = batch.instance, len(batch.colonies)
     geometry, cities = tables.geometry_of(instance), instance.cities
     betas, table = np.unique([c.parameters["beta"] for c in batch.colonies], return_inverse=True)
@@ -111,7 +96,6 @@ def _device_arrays(batch: Batch) -> dict[str, gpu.DeviceArray]:
         "tours": gpu.zeros((colonies, _most_ants(batch), cities), np.uint16),
         "best_tours": gpu.upload(any_tours),
         "leaders": gpu.upload(any_tours),
-        "history": gpu.zeros((colonies, LONGEST_CHUNK), np.int64),
     }
 
 

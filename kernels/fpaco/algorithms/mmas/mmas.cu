@@ -104,8 +104,7 @@ extern "C" __global__ __launch_bounds__(THREADS) void keep_best(const Batch batc
   __syncthreads();  // everyone has read the old standing
   if (threadIdx.x == 0) {
     const i64 best = min(length, standing.best_length);
-    const int slot = (int)standing.iteration % batch.history_length;
-    batch.history[(i64)colony * batch.history_length + slot] = best;
+    batch.history[(standing.iteration & batch.history_mask) * gridDim.y + colony] = best;
     batch.standings[colony] = {best, length, ~0ull, standing.iteration + 1};
   }
 }

@@ -30,8 +30,8 @@ struct Batch {
   u16* tours;            // [colony, most_ants, city]
   u16* best_tours;       // [colony, city]
   u16* leaders;          // [colony, city]
-  i64* history;          // [colony, iteration modulo history_length]
-  int cities, most_ants, history_length;
+  i64* history;          // [iteration & history_mask, colony]
+  int cities, most_ants, history_mask;
 };
 
 // One colony's part of the batch. The matrices are [city, WIDTH], but `nearest`.
