@@ -5,6 +5,9 @@ docs/baselines.md states the rule, and where it differs from the original.
 
 from fpaco.algorithm import ALPHA, ANTS, BETA, RHO, Algorithm, Parameter
 
+_LOCAL_RHO = Parameter("local_rho", "share of the trail that evaporates as an ant passes", 0, 1)
+_CANDIDATES = Parameter("candidates", "length of a city's list", 1, 64, whole=True)
+
 ESACO = Algorithm(
     name="esaco",
     summary="ESACO, reimplemented: Ant Colony System with sparse trails and local search",
@@ -14,16 +17,12 @@ ESACO = Algorithm(
         ALPHA.with_default(0.9),
         BETA.with_default(2),
         RHO.with_default(0.9),
-        Parameter(
-            "local_rho", "share of the trail that evaporates as an ant passes", 0, 1, default=0.6
-        ),
-        Parameter(
-            "candidates", "nearest cities that an ant looks at first", 1, 64, True, default=20
-        ),
+        _LOCAL_RHO.with_default(0.6),
+        _CANDIDATES.with_default(20),
     ),
     iterations=300,
     searches={"cpu": f"{__name__}.cpu:CpuSearch"},
-    effort=lambda cities, parameters: parameters["ants"] * cities * (400 + cities) * 1e-9,
+    effort=lambda cities, parameters: parameters["ants"] * cities * (400 + cities / 3) * 1e-9,
     max_cities=5000,
     asymmetric=False,
 )

@@ -1,8 +1,7 @@
 """ESACO's local search: 2-opt, 3-opt, and exchanges that split the tour and bridge the halves.
 
 Cities are named as Lin and Kernighan do. A move removes the edges t1-t2, t3-t4 and t5-t6, adds
-t2-t3 and t4-t5 from the lists of t2 and t4, and closes with an edge back to t1. Places are counted
-along the tour from t2, at 0, round to t1.
+t2-t3 and t4-t5 from the lists of t2 and t4, and closes with an edge back to t1.
 """
 
 from typing import NamedTuple
@@ -92,13 +91,12 @@ def _distance(search: LocalSearch, one: int, other: int) -> int:
 @inlined
 def _find_move(search: LocalSearch, tour: Tour, t1: int, way: int, bridging: bool) -> int:
     """Writes the first gainful move from an edge into the exchange, and returns its ends' count."""
-    cities, chain = len(tour.order), search.exchange.city
-    t2 = beside(tour, t1, way)
+    chain, t2 = search.exchange.city, beside(tour, t1, way)
+    after_t2 = beside(tour, t2, way)
     chain[0], chain[1] = t1, t2
     for entry in range(search.lists.shape[1]):
         t3 = item(search.lists, (t2, entry))
-        place = steps_between(tour, t2, t3, way)
-        if place == 1 or place == cities - 1:
+        if t3 in (t1, after_t2):
             continue
         first_gain = _distance(search, t1, t2) - _distance(search, t2, t3)
         for turn in range(-1, 2, 2):
@@ -106,7 +104,7 @@ def _find_move(search: LocalSearch, tour: Tour, t1: int, way: int, bridging: boo
             chain[2], chain[3] = t3, t4
             gain = first_gain + _distance(search, t3, t4)
             closed = gain - _distance(search, t1, t4)
-            if closed > 0 and turn < 0:
+            if closed > 0 and turn < 0:  # the other turn splits the tour
                 return TWO_EDGES
             ends = _extend(search, tour, way, gain, bridging) if first_gain > 0 else NO_MOVE
             if ends:
@@ -121,7 +119,7 @@ def _find_move(search: LocalSearch, tour: Tour, t1: int, way: int, bridging: boo
 def _extend(search: LocalSearch, tour: Tour, way: int, gain: int, bridging: bool) -> int:
     """Like `_find_move`, for the moves that go on from t4 to remove a third edge."""
     chain = search.exchange.city
-    t1, t2, t3, t4 = chain[0], chain[1], chain[2], chain[3]
+    t1, t4 = chain[0], chain[3]
     for entry in range(search.lists.shape[1]):
         t5 = item(search.lists, (t4, entry))
         second_gain = gain - _distance(search, t4, t5)
@@ -133,20 +131,27 @@ def _extend(search: LocalSearch, tour: Tour, way: int, gain: int, bridging: bool
             if closed <= 0 or is_removed(search.exchange, TWO_EDGES, t5, t6):
                 continue
             chain[4], chain[5] = t5, t6
-            before_t3 = steps_between(tour, t2, t5, way) < steps_between(tour, t2, t3, way)
-            if t4 == beside(tour, t3, way):
-                # t2..t3 has become a cycle, which only an edge from within it opens again.
-                cycles = 1 if before_t3 else 2 if turn < 0 else 3
-                first, last = t2, t3
-            else:
-                cycles = 1 if before_t3 == (turn > 0) else 2
-                first, last = (t5, t4) if before_t3 else (t2, t5)
+            cycles, first, last = _cycles_after(tour, chain, way)
             if cycles == 1:
                 return THREE_EDGES
             split = _Split(THREE_EDGES, closed, first, last, way)
             if cycles == 2 and bridging and _bridge(search, tour, split):
                 return THREE_EDGES + BRIDGE_ENDS
     return NO_MOVE
+
+
+@inlined
+def _cycles_after(tour: Tour, chain: Int64s, way: int) -> tuple[int, int, int]:
+    """The cycles that a chain of three edges leaves, and if two, the first and last city of one."""
+    t2, t3, t4, t5, t6 = chain[1], chain[2], chain[3], chain[4], chain[5]
+    before_t3 = steps_between(tour, t2, t5, way) < steps_between(tour, t2, t3, way)
+    onward = t6 == beside(tour, t5, way)
+    if t4 == beside(tour, t3, way):
+        # t2..t3 has become a cycle, which only removing an edge within it opens again.
+        return 1 if before_t3 else 3 if onward else 2, t2, t3
+    if before_t3:
+        return 1 if onward else 2, t5, t4
+    return 2 if onward else 1, t2, t5
 
 
 class _Split(NamedTuple):
