@@ -1,1 +1,24 @@
-"""A benchmark runner for FP-ACO."""
+"""A benchmark runner for FP-ACO: sweeps of settings over instances, on Ray, into Parquet."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from fpaco.errors import InputError
+from fparun.errors import SweepError
+from fparun.version import __version__
+
+if TYPE_CHECKING:
+    from fparun.instances import load_instance
+    from fparun.results import load_results
+    from fparun.sweeping import sweep
+
+__all__ = ["InputError", "SweepError", "__version__", "load_instance", "load_results", "sweep"]
+
+# Imported on first use, so that `--help` needs neither NumPy nor Arrow.
+_HOMES = {"load_instance": "instances", "load_results": "results", "sweep": "sweeping"}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -7,8 +7,9 @@ from typing import Annotated
 import typer
 
 from fpaco.errors import DeviceError, InputError
-from fparun.cli import report
+from fparun.cli import init, report, sweep
 from fparun.cli.terminal import ExitStatus, say
+from fparun.errors import SweepError
 from fparun.version import __version__
 
 app = typer.Typer(
@@ -19,6 +20,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command(epilog=init.EXAMPLE)(init.init)
+app.command(epilog=sweep.EXAMPLE)(sweep.sweep)
 app.command(epilog=report.EXAMPLE)(report.report)
 
 
@@ -55,6 +58,6 @@ def main() -> None:
     except InputError as error:
         say(f"Error: {error}")
         sys.exit(ExitStatus.BAD_INPUT)
-    except DeviceError as error:
+    except (DeviceError, SweepError) as error:
         say(f"Error: {error}")
         sys.exit(ExitStatus.RUNS_FAILED)

@@ -1,0 +1,26 @@
+# Run this file with:  fparun sweep --grid grid.yaml
+# Add to it and run it again: only the new runs are done.
+
+instances:
+  - {generate: uniform, cities: [25, 50], seed: 1}   # or clustered
+  # - eil51          # a TSPLIB name, downloaded once
+  # - data/*.tsp     # your files, relative to this one: TSPLIB, CSV or TSV
+
+# One entry, or several. Each list in an entry is an axis, and every combination is a setting.
+grid:
+  - algorithm: fpaco
+    alpha: [1, 2]      # exponent of the trail
+    beta: 5            # exponent of the inverse distance
+    rho: 0.5           # share of the trail that evaporates
+    ants: 200
+    iterations: 500    # or time_limit: 2s, or target_gap: 1 (percent above the optimum)
+    # device: cuda     # by default a GPU if there is one, else the CPU
+    # batch: 1         # on a GPU, time each run alone instead of filling the card
+
+  # A baseline, for the report's speed-ups.
+  - algorithm: mmas-rwm-bt
+    iterations: 500
+
+repetitions: 5
+seed: 0
+prove_optima: true     # gives true gaps on instances of up to about 100 cities

@@ -1,0 +1,52 @@
+"""`fparun init`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from fpaco.errors import InputError, suggestion
+from fparun.cli.terminal import say
+
+EXAMPLE = "Example: fparun init quick && fparun sweep --grid quick.yaml"
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel has the jobs inside the package; a checkout has them at its top.
+JOBS = _PACKAGE / "jobs" if (_PACKAGE / "jobs").is_dir() else _PACKAGE.parent.parent / "jobs"
+READY = sorted(path.stem for path in JOBS.glob("*.yaml"))
+STARTER = "grid"
+
+
+def init(
+    job: Annotated[
+        str, typer.Argument(metavar="[JOB]", help=f"One of {', '.join(READY)}.")
+    ] = STARTER,
+) -> None:
+    """Write a commented grid.yaml, or a ready job as JOB.yaml, into the current folder."""
+    name = job.removesuffix(".yaml")
+    if name not in READY:
+        raise InputError(f"there is no job {job!r}; {suggestion(name, READY)}")
+    grid = Path(f"{name}.yaml")
+    contents = {path: (JOBS / path).read_bytes() for path in (grid, *_companions(grid))}
+    try:
+        for path, content in contents.items():
+            if path.is_symlink() or (path.exists() and path.read_bytes() != content):
+                raise InputError(f"{path} is there already, and differs; move it away first")
+        for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write {error.filename or grid}: {error.strerror}") from None
+    say(f"Wrote {' and '.join(map(str, contents))}.")
+    say(f"Next: fparun sweep --grid {shlex.quote(str(grid))}")
+
+
+def _companions(grid: Path) -> list[Path]:
+    """The files that a job names: its instances, and the modules of its own solvers."""
+    text = (JOBS / grid).read_text(encoding="utf-8")
+    settings = re.sub(r"#.*", "", text)
+    modules = {f"{module}.py" for module in re.findall(r"(\w+):\w", settings)}
+    files = (path.relative_to(JOBS) for path in sorted(JOBS.rglob("*")) if path.is_file())
+    return [path for path in files if path.as_posix() in settings or path.name in modules]

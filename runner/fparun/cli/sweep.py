@@ -1,0 +1,141 @@
+"""`fparun sweep`, and the options that it shares with any command that runs a grid."""
+
+import shlex
+import signal
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fparun.cli.terminal import ExitStatus, say
+from fparun.durations import spoken_duration
+
+if TYPE_CHECKING:
+    from fparun.grid import Grid
+    from fparun.sweeping import Resources, Session
+
+EXAMPLE = "Example: fparun sweep --grid grid.yaml --repetitions 3 --max-time 10m"
+
+GridOption = Annotated[Path, typer.Option(metavar="FILE", help="The grid file.")]
+OutOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="DIR", help="The results folder; by default results/ and the file's stem."
+    ),
+]
+AddressOption = Annotated[
+    str | None,
+    typer.Option(metavar="auto|HOST:PORT", help="Join this Ray cluster instead of starting one."),
+]
+DeviceOption = Annotated[
+    str, typer.Option(metavar="auto|cuda|cpu", help="The device of the entries that name none.")
+]
+WorkersOption = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="At most this many CPU workers, and of each GPU model."),
+]
+RepetitionsOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Overrides the grid file's count.")
+]
+MaxTimeOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME", help="Stop after this long, such as 90s or 2h; it can be resumed."
+    ),
+]
+SkipUnavailableOption = Annotated[
+    bool, typer.Option("--skip-unavailable", help="Leave out entries whose device is not here.")
+]
+
+
+def sweep(
+    grid: GridOption,
+    out: OutOption = None,
+    address: AddressOption = None,
+    device: DeviceOption = "auto",
+    workers: WorkersOption = None,
+    repetitions: RepetitionsOption = None,
+    max_time: MaxTimeOption = None,
+    skip_unavailable: SkipUnavailableOption = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the grid and list its runs, but run nothing.")
+    ] = False,
+) -> None:
+    """Run every setting of a grid file on every instance, into Parquet files.
+
+    The same command again runs only what is missing or has failed.
+    """
+    since = time.monotonic()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    from fparun.grid import read_grid
+    from fparun.sweeping import Resources, results_folder
+
+    resources = Resources(address, device, workers, max_time, skip_unavailable, since)
+    checked = read_grid(grid, resources.placement, repetitions)
+    folder = results_folder(checked, out)
+    if dry_run:
+        _show_plan(checked, folder)
+    else:
+        raise typer.Exit(_run(checked, folder, resources))
+
+
+def _show_plan(grid: "Grid", folder: Path) -> None:
+    from fparun.cli.overview import print_plan
+    from fparun.plan import missing_runs
+    from fparun.store import Inventory
+    from fparun.sweeping import runs_of
+
+    runs = runs_of(grid)
+    missing = missing_runs(runs, Inventory(folder, grid).finished)
+    print_plan(runs, missing)
+    print(f"{_size(grid)}; {len(missing):,} to do in {folder}")
+
+
+def _run(grid: "Grid", folder: Path, resources: "Resources") -> ExitStatus:
+    from fparun.cli.overview import print_summary
+    from fparun.cli.progress import showing_progress
+    from fparun.sweeping import open_session, runs_of
+
+    runs = runs_of(grid)
+    try:
+        with showing_progress() as watch, open_session(grid, folder, resources, watch) as session:
+            say(f"{_size(grid)}, into {folder}")
+            session.run(runs)
+    except KeyboardInterrupt:
+        say(f"Interrupted. What was finished is in {folder}; the same command resumes the sweep.")
+        return ExitStatus.INTERRUPTED
+    print_summary(runs, folder)
+    return _conclude(session, len(runs), folder, time.monotonic() - resources.since)
+
+
+def _conclude(session: "Session", planned: int, folder: Path, seconds: float) -> ExitStatus:
+    tally = session.tally
+    if not tally.total:
+        say(f"Nothing to do: all {planned:,} runs were done before.")
+    else:
+        earlier = f", and {planned - tally.total:,} before" if planned > tally.total else ""
+        say(f"{tally.ok:,} runs done in {spoken_duration(seconds)}{earlier}.")
+    if tally.failed:
+        say(f"{tally.failed:,} failed: the `error` column says why. The same command retries them.")
+    if tally.withdrawn:
+        say(f"{tally.withdrawn:,} were not run, for the reason given above.")
+    if session.out_of_time:
+        left = tally.total - tally.ended
+        say(f"Stopped by --max-time with {left:,} runs left; the same command resumes the sweep.")
+        return ExitStatus.OUT_OF_TIME
+    if tally.failed or tally.withdrawn:
+        return ExitStatus.RUNS_FAILED
+    say(f"Next: fparun report {shlex.quote(str(folder))}")
+    return ExitStatus.DONE
+
+
+def _size(grid: "Grid") -> str:
+    instances, settings = len(grid.instances), len(grid.settings)
+    factors = {"instance": instances, "setting": settings, "repetition": grid.repetitions}
+    product = " x ".join(_counted(count, noun) for noun, count in factors.items())
+    return f"{product} = {_counted(instances * settings * grid.repetitions, 'run')}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,114 @@
+"""Joins a Ray cluster, or starts a private one that contacts nothing and leaves nothing behind."""
+
+import logging
+import os
+import secrets
+import socket
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from importlib import import_module
+from unittest import mock
+
+from fpaco import devices
+from fpaco.errors import InputError
+from fparun.errors import SweepError
+
+OBJECT_STORE_BYTES = 100 * 2**20
+"""Little passes through it, and Ray's default would reserve a third of the memory."""
+LONGEST_TEMPORARY_FOLDER = 20
+"""Ray puts sockets below it, and the path of a socket has at most 107 bytes."""
+CONNECT_SECONDS = 10
+
+_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+_PRIVATE = {
+    # Despite its name, this keeps Ray on the loopback address on Linux too.
+    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    # Other users of this machine can reach loopback ports.
+    "RAY_AUTH_MODE": "token",
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
+    # Ray would run workers at a low priority, which spoils timings.
+    "RAY_worker_niceness": "0",
+}
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[None]:
+    """Ray is usable inside. With no `address`, it is this process's own, and ends with it."""
+    with ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(os.environ, _QUIET | ({} if address else _PRIVATE)))
+        # Ray prints its complaints where our results go.
+        stack.enter_context(redirect_stdout(sys.stderr))
+        import ray
+
+        if ray.is_initialized():
+            if address is None:
+                raise InputError("Ray is running in this process; pass address='auto' to use it")
+        else:
+            _reread_environment()
+            folder = None if address else stack.enter_context(_temporary_folder())
+            stack.callback(ray.shutdown)
+            _join(address) if address else _start(folder)
+        yield
+
+
+def _reread_environment() -> None:
+    """Ray reads its token once, and this process may have imported or used Ray before."""
+    core = import_module("ray._raylet")
+    core.Config.initialize("")
+    core.AuthenticationTokenLoader.instance().reset_cache()
+
+
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    short = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TEMPORARY_FOLDER
+    return tempfile.TemporaryDirectory(
+        prefix="fparun-", dir=None if short else "/tmp", ignore_cleanup_errors=True
+    )
+
+
+def _start(folder: str | None) -> None:
+    import ray
+
+    # Even with no dashboard, its process would ask three clouds' metadata services where it is.
+    no_dashboard = mock.patch("ray._private.node.Node.start_api_server")
+    loopback = mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
+    try:
+        with no_dashboard, loopback:
+            ray.init(
+                address="local",
+                num_gpus=len(devices.driver().gpus),
+                object_store_memory=OBJECT_STORE_BYTES,
+                include_dashboard=False,
+                log_to_driver=False,
+                logging_level=logging.ERROR,
+                _temp_dir=folder,
+            )
+    except Exception as error:
+        raise SweepError(f"Ray did not start on this machine: {error}") from error
+
+
+def _join(address: str) -> None:
+    import ray
+
+    _check_reachable(address)
+    try:
+        ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+    except Exception as error:
+        raise InputError(f"cannot join the Ray cluster at {address}: {error}") from None
+
+
+def _check_reachable(address: str) -> None:
+    """Ray would keep trying a wrong address for many minutes."""
+    if address == "auto":
+        return
+    host, _, port = address.rpartition(":")
+    if not (host and port.isdecimal() and int(port) < 2**16) or "/" in host:
+        raise InputError(
+            f"the address of a cluster is auto or HOST:PORT, such as 10.0.0.5:6379, not "
+            f"{address!r}; run fparun on one of the cluster's nodes"
+        )
+    try:
+        socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
+    except (OSError, UnicodeError) as error:
+        raise InputError(f"no Ray cluster answers at {address}: {error}") from None

@@ -1,0 +1,108 @@
+"""Workers as long-lived Ray actors. Ray restarts and retries nothing: the driver decides that."""
+
+import itertools
+import math
+import pickle
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import ray
+from ray.exceptions import ActorUnavailableError, OutOfMemoryError, RayError, RayTaskError
+
+from fpaco.algorithm import Device
+from fparun import machine
+from fparun.tasks import Event, Failed, Idle, Kind, Task, Trouble
+from fparun.worker import Worker
+
+
+class FparunWorker:
+    """The actor. Ray shows its name in process lists."""
+
+    def __init__(self, device: Device) -> None:
+        self._core = machine.pin_to_free_core() if device == "cpu" else None
+        self._worker = Worker(device)
+
+    def work(self, pickled_task: bytes) -> Iterator[bytes]:
+        # Ray's own serialiser would leave arrays read-only, in its small shared memory.
+        for event in self._worker.work(pickle.loads(pickled_task)):
+            yield pickle.dumps(event)
+
+
+class RayPool:
+    """A `crew.Pool` on the Ray that this process is connected to."""
+
+    def __init__(self, workers: int | None, embedded: bool) -> None:
+        self._workers = workers
+        self._local = ray.cluster_resources() if embedded else None
+        self._actor_class: Any = ray.remote(max_restarts=0, max_task_retries=0)(FparunWorker)
+        self._numbers = itertools.count()
+        self._actors: dict[Hashable, tuple[Any, Kind]] = {}
+        self._streams: dict[Hashable, Any] = {}
+
+    def kind_for(self, device: Device, gpu: str | None) -> Kind:
+        # This machine's GPUs have been checked against the model, so they all qualify.
+        return Kind(device, gpu if self._local is None else None)
+
+    def limit(self, kind: Kind) -> float:
+        if self._local is None:
+            return self._workers or math.inf
+        if kind.device == "cuda":
+            return min(self._workers or math.inf, float(self._local.get("GPU", 0)))
+        # Each GPU's worker is left a core to launch from.
+        hosts = sum(other.device == "cuda" for _, other in self._actors.values())
+        wanted = self._workers or len(machine.separate_cores()) - hosts
+        return max(1, min(wanted, len(machine.usable_cpus()), int(self._local["CPU"])))
+
+    def offers(self, kind: Kind) -> bool:
+        resource = f"accelerator_type:{kind.gpu}" if kind.gpu else str(kind)
+        return bool(ray.cluster_resources().get(resource))
+
+    def start(self, kind: Kind) -> Hashable:
+        # A GPU's worker asks for no CPU, so that CPU workers can never keep it from its GPU.
+        on_gpu = kind.device == "cuda"
+        needs = {"num_cpus": int(not on_gpu), "num_gpus": int(on_gpu), "accelerator_type": kind.gpu}
+        number = next(self._numbers)
+        self._actors[number] = self._actor_class.options(**needs).remote(kind.device), kind
+        return number
+
+    def send(self, worker: Hashable, task: Task) -> None:
+        self._streams[worker] = self._actors[worker][0].work.remote(pickle.dumps(task))
+
+    def events(self, seconds: float) -> list[tuple[Hashable, Event]]:
+        streams = list(self._streams.values())
+        if not ray.wait(streams, timeout=seconds)[0]:
+            return []
+        ready = set(ray.wait(streams, num_returns=len(streams), timeout=0)[0])
+        speakers = [worker for worker, stream in self._streams.items() if stream in ready]
+        return [(worker, self._next_event(worker)) for worker in speakers]
+
+    def kill(self, worker: Hashable) -> None:
+        self._streams.pop(worker, None)
+        ray.kill(self._actors.pop(worker)[0])
+
+    def close(self) -> None:
+        """Frees every worker, and withdraws the requests for those that have not come."""
+        for worker in list(self._actors):
+            self.kill(worker)
+
+    def _next_event(self, worker: Hashable) -> Event:
+        try:
+            event: Event = pickle.loads(ray.get(next(self._streams[worker])))
+        except StopIteration:
+            del self._streams[worker]
+            return Idle()
+        except RayError as error:
+            return _loss(error)
+        return event
+
+
+def _loss(error: RayError) -> Failed:
+    """Ray's account of a death runs to many lines of guesses; this keeps what it knows."""
+    text = str(error).strip()
+    if isinstance(error, OutOfMemoryError):
+        return Failed(Trouble.CRASH, "its node ran out of memory")
+    if isinstance(error, ActorUnavailableError) or "node has died" in text:
+        return Failed(Trouble.LOST_NODE, "its node was lost")
+    if isinstance(error, RayTaskError) or "raised in its creation task" in text:
+        return Failed(Trouble.CRASH, f"its worker failed with {text.splitlines()[-1]}")
+    return Failed(Trouble.CRASH, "its worker process died: it crashed, exited or was killed")

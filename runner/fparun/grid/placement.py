@@ -1,0 +1,111 @@
+"""Gives each setting its device, and merges the entries that then come to the same."""
+
+import logging
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from fpaco import devices
+from fpaco.errors import InputError, suggestion
+from fparun.grid.entries import Wish
+from fparun.setting import Setting
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a sweep may run."""
+
+    device: str = "auto"
+    """For the entries that say `auto`."""
+    on_cluster: bool = False
+    """A cluster may start its GPUs later, so any GPU counts as available there."""
+    skip_unavailable: bool = False
+
+
+def place(wishes: Iterable[Wish], placement: Placement) -> list[Wish]:
+    """The distinct settings that can run, in the order of the file."""
+    wishes = list(wishes)
+    open_choice = any(wish.device == "auto" and _can_use_gpu(wish.setting) for wish in wishes)
+    default = _default_device(placement, announce=open_choice)
+    placed: dict[str, Wish] = {}
+    skipped: dict[str, dict[str, None]] = {}
+    for wish in wishes:
+        setting = _on_device(wish, default)
+        obstacle = _obstacle(setting, placement)
+        if obstacle and not placement.skip_unavailable:
+            raise wish.node.error(
+                f"{setting.text} cannot run: {obstacle}; --skip-unavailable leaves it out"
+            )
+        if obstacle:
+            skipped.setdefault(obstacle, {})[setting.text] = None
+        elif earlier := placed.get(setting.text):
+            placed[setting.text] = earlier._replace(setting=_merged(earlier.setting, setting, wish))
+        else:
+            placed[setting.text] = wish._replace(setting=setting)
+    for obstacle, texts in skipped.items():
+        log.warning("Left out: %s.\n  %s", obstacle, "\n  ".join(texts))
+    if not placed:
+        raise wishes[0].node.error("no setting of this grid can run here")
+    return list(placed.values())
+
+
+def _default_device(placement: Placement, announce: bool) -> str:
+    wanted = placement.device
+    if wanted not in devices.CHOICES:
+        raise InputError(f"there is no device {wanted!r}; {suggestion(wanted, devices.CHOICES)}")
+    if wanted != "auto":
+        if wanted == "cuda" and not (placement.on_cluster or placement.skip_unavailable):
+            devices.choose_device(wanted)
+        return wanted
+    if placement.on_cluster:
+        choice = devices.Choice("cuda", "a cluster may start GPUs; --device cpu uses its CPUs")
+    else:
+        choice = devices.choose_device(wanted)
+    if announce:
+        log.info("Device %s: %s.", *choice)
+    return choice.device
+
+
+def _can_use_gpu(setting: Setting) -> bool:
+    return setting.declaration is not None and "cuda" in setting.declaration.searches
+
+
+def _on_device(wish: Wish, default: str) -> Setting:
+    setting, device = wish.setting, wish.device
+    if device == "auto":
+        device = default if _can_use_gpu(setting) else "cpu"
+    if device == "cpu":
+        return replace(setting, device="cpu", gpu=None, batch=None, layout="auto")
+    if setting.own_solver is None and not _can_use_gpu(setting):
+        raise wish.node.error(f"{setting.algorithm} runs only on the CPU, not on device cuda")
+    if setting.stop.solo and (setting.batch or 1) > 1:
+        raise wish.node.error("a run with a time_limit or a target_gap cannot share a batch")
+    return replace(setting, device="cuda")
+
+
+def _obstacle(setting: Setting, placement: Placement) -> str | None:
+    if setting.device == "cpu" or placement.on_cluster:
+        return None
+    if obstacle := setting.gpu_obstacle():
+        return obstacle
+    gpus = devices.driver().gpus
+    if setting.gpu and not all(_is_model(gpu.name, setting.gpu) for gpu in gpus):
+        names = " and ".join(sorted({gpu.name for gpu in gpus}))
+        return f"this machine has {names}, not only {setting.gpu}"
+    return None
+
+
+def _is_model(name: str, model: str) -> bool:
+    """Whether the model's words are among the name's: A100 is in NVIDIA A100-SXM4-40GB."""
+    return set(re.split(r"[ -]", model.upper())) <= set(re.split(r"[ -]", name.upper()))
+
+
+def _merged(earlier: Setting, later: Setting, wish: Wish) -> Setting:
+    if earlier.label and later.label and earlier.label != later.label:
+        raise wish.node.error(
+            f"{later.text} has two labels, {earlier.label!r} and {later.label!r}; keep one"
+        )
+    timeouts = [timeout for timeout in (earlier.timeout, later.timeout) if timeout]
+    return replace(earlier, label=earlier.label or later.label, timeout=max(timeouts, default=None))

@@ -1,0 +1,109 @@
+"""Checks a whole grid file, the cheap things first, so that no mistake waits for a worker."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from fpaco.algorithm import Parameter
+from fpaco.instance import Instance
+from fpaco.solving import SEED
+from fparun.grid import entries
+from fparun.grid.document import Node, read_document
+from fparun.grid.entries import Wish, checked_number, read_entries
+from fparun.grid.placement import Placement, place
+from fparun.grid.sources import list_sources, load_sources
+from fparun.setting import Setting
+
+MOST_RUNS = 10_000_000
+MOST_SETTINGS = 100_000
+KEYS = ("instances", "grid", "repetitions", "seed", "prove_optima")
+REPETITIONS = Parameter("repetitions", "runs of a setting on an instance", 1, MOST_RUNS, whole=True)
+_FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every setting runs on every instance, `repetitions` times."""
+
+    path: Path
+    text: str
+    instances: tuple[Instance, ...]
+    settings: tuple[Setting, ...]
+    repetitions: int
+    seed: int
+
+
+def read_grid(path: Path, placement: Placement, repetitions: int | None = None) -> Grid:
+    """`repetitions` overrides the file's. Raises `InputError` with the line of any mistake."""
+    root, text = read_document(path)
+    keys = _top_level(root)
+    count = _whole(keys, REPETITIONS, default=1)
+    if repetitions is not None:
+        count = int(REPETITIONS.check(repetitions))
+    seed = _whole(keys, SEED, default=0)
+    prove = _flag(keys, "prove_optima")
+    axes = read_entries(keys.get("grid", Node({}, root.place)), path.parent)
+    sources = list_sources(keys["instances"], path.parent)
+    _check_size(len(sources), sum(entry.size for entry in axes), count, keys.get("grid", root))
+
+    wishes = place((wish for entry in axes for wish in entry.wishes()), placement)
+    instances = load_sources(sources, path.parent)
+    _check_fit(wishes, instances)
+    if prove:
+        from fparun.instances.proving import with_proved_optimum
+
+        instances = [with_proved_optimum(instance) for instance in instances]
+    _check_targets(wishes, instances)
+    settings = tuple(wish.setting for wish in wishes)
+    return Grid(path, text, tuple(instances), settings, count, seed)
+
+
+def _top_level(root: Node) -> dict[str, Node]:
+    for key, node in root.mapping("a grid file").items():
+        if key in entries.KEYS:
+            raise node.error(f"{key} belongs under `grid:`, indented")
+    keys = root.mapping("a grid file", KEYS)
+    if "instances" not in keys:
+        raise root.error("instances is missing; `fparun init` writes an example")
+    return keys
+
+
+def _whole(keys: dict[str, Node], parameter: Parameter, default: int) -> int:
+    node = keys.get(parameter.name)
+    return default if node is None else int(checked_number(parameter, node))
+
+
+def _flag(keys: dict[str, Node], name: str) -> bool:
+    if name not in keys:
+        return False
+    word = keys[name].text(name)
+    if word.lower() not in _FLAGS:
+        raise keys[name].error(f"{name} must be true or false, not {word!r}")
+    return _FLAGS[word.lower()]
+
+
+def _check_size(instances: int, settings: int, repetitions: int, node: Node) -> None:
+    if (runs := instances * settings * repetitions) > MOST_RUNS:
+        raise node.error(
+            f"{instances:,} instances x {settings:,} settings x {repetitions:,} repetitions are "
+            f"{runs:,} runs, and the limit is {MOST_RUNS:,}"
+        )
+    if settings > MOST_SETTINGS:
+        raise node.error(f"there are {settings:,} settings, and the limit is {MOST_SETTINGS:,}")
+
+
+def _check_fit(wishes: list[Wish], instances: list[Instance]) -> None:
+    for wish in {wish.setting.algorithm: wish for wish in wishes}.values():
+        if algorithm := wish.setting.declaration:
+            with wish.node.blamed():
+                for instance in instances:
+                    algorithm.check_fit(instance.name, instance.cities, instance.symmetric)
+
+
+def _check_targets(wishes: list[Wish], instances: list[Instance]) -> None:
+    unknown = next((instance for instance in instances if instance.optimum is None), None)
+    for wish in wishes:
+        if unknown and wish.setting.stop.target_gap is not None:
+            raise wish.node.error(
+                f"target_gap needs an optimum, and none is known for {unknown.name}; "
+                "`prove_optima: true` proves those of small instances"
+            )

@@ -1,0 +1,112 @@
+"""The entries under `instances:`: they are counted first, and only then read or generated."""
+
+import glob
+import itertools
+from pathlib import Path
+from typing import NamedTuple
+
+from fpaco.algorithm import Parameter
+from fpaco.errors import suggestion
+from fpaco.instance import Instance
+from fpaco.solving import SEED
+from fparun.grid.document import Node
+from fparun.grid.entries import checked_number
+from fparun.instances import generated_name, load_instance
+from fparun.instances.generators import KINDS
+from fparun.instances.limits import MOST_CITIES
+from fparun.instances.text import quoted
+
+MOST_INSTANCES = 10_000
+MOST_NUMBERS = 200_000_000
+"""Of all instances together, at 8 bytes each. The driver holds them, and so may each worker."""
+CITIES = Parameter("cities", "cities of a generated instance", 2, MOST_CITIES, whole=True)
+DEFAULT_GENERATOR_SEED = 1
+
+
+class Source(NamedTuple):
+    """A reference that `load_instance` takes, and the entry that gave it."""
+
+    reference: str
+    node: Node
+
+
+def list_sources(instances: Node, base: Path) -> list[Source]:
+    sources: dict[str, Source] = {}
+    for node in instances.items("instances"):
+        generated = isinstance(node.content, dict)
+        for reference in _generated(node) if generated else _named(node, base):
+            sources.setdefault(reference, Source(reference, node))
+        _check_count(len(sources), node)
+    return list(sources.values())
+
+
+def load_sources(sources: list[Source], base: Path) -> list[Instance]:
+    """The instances, each once. Rows are told apart by name, so a name and a content pair off."""
+    by_name: dict[str, tuple[Instance, str]] = {}
+    by_digest: dict[str, Instance] = {}
+    numbers = 0
+    for reference, node in sources:
+        with node.blamed():
+            instance = load_instance(reference, base)
+        namesake, its_reference = by_name.setdefault(instance.name, (instance, reference))
+        if namesake.digest != instance.digest:
+            raise node.error(
+                f"{reference} and {its_reference} differ, but both would be named "
+                f"{instance.name}; rename one"
+            )
+        twin = by_digest.setdefault(instance.digest, instance)
+        if twin.name != instance.name:
+            raise node.error(f"{instance.name} is the same instance as {twin.name}; list only one")
+        numbers += instance.values.size
+        if numbers > MOST_NUMBERS:
+            raise node.error(
+                f"the instances hold more than {MOST_NUMBERS:,} numbers together; "
+                "split them over several grid files"
+            )
+    return list(by_digest.values())
+
+
+def _named(node: Node, base: Path) -> list[str]:
+    reference = node.text("an instance")
+    if node.is_null:
+        raise node.error("an instance is missing here")
+    if glob.escape(reference) == reference or _is_file(base / reference):
+        return [reference]
+    # The pattern may be absolute or start with ~, which Path.glob does not take.
+    pattern = str(Path(reference).expanduser()) if reference.startswith("~/") else reference
+    found = glob.iglob(pattern, root_dir=base, recursive=True)  # noqa: PTH207
+    files = (match for match in found if _is_file(base / match))
+    if matches := sorted(itertools.islice(files, MOST_INSTANCES + 1)):
+        return matches
+    raise node.error(f"no file matches {quoted(reference)} in {base.resolve()}")
+
+
+def _generated(node: Node) -> list[str]:
+    keys = node.mapping("a generated instance", ("generate", "cities", "seed"))
+    if missing := [key for key in ("generate", "cities") if key not in keys]:
+        raise node.error(f"{missing[0]} is missing; write {{generate: uniform, cities: 50}}")
+    kinds = [_kind(item) for item in keys["generate"].items("generate")]
+    sizes = [int(checked_number(CITIES, item)) for item in keys["cities"].items("cities")]
+    seed_axis = keys.get("seed", Node(str(DEFAULT_GENERATOR_SEED), node.place))
+    seeds = [int(checked_number(SEED, item)) for item in seed_axis.items("seed")]
+    _check_count(len(kinds) * len(sizes) * len(seeds), node)
+    return list(itertools.starmap(generated_name, itertools.product(kinds, sizes, seeds)))
+
+
+def _kind(node: Node) -> str:
+    kind = node.text("generate")
+    if kind not in KINDS:
+        raise node.error(f"there is no generator {quoted(kind)}; {suggestion(kind, KINDS)}")
+    return kind
+
+
+def _check_count(instances: int, node: Node) -> None:
+    if instances > MOST_INSTANCES:
+        raise node.error(f"a grid may have at most {MOST_INSTANCES:,} instances")
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # a name that is too long, say
+        return False

@@ -1,0 +1,40 @@
+"""Turns Ctrl-C and SIGTERM into a request to stop, which the driver meets between two steps."""
+
+import signal
+import threading
+from types import FrameType, TracebackType
+from typing import Self
+
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP")
+SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+
+
+class Interrupts:
+    """While it is entered, a first signal only sets `received`; a second raises at once."""
+
+    def __init__(self) -> None:
+        self.received = False
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        handlers = {number: signal.getsignal(number) for number in SIGNALS if in_main_thread}
+        # What is ignored stays so: that is how nohup lets a sweep outlive its terminal.
+        self._before = {n: h for n, h in handlers.items() if h not in (signal.SIG_IGN, None)}
+
+    def __enter__(self) -> Self:
+        self.listen()
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler)
+
+    def listen(self) -> None:
+        """Call it again after Ray has started, which puts a handler of its own in place."""
+        for number in self._before:
+            signal.signal(number, self._note)
+
+    def _note(self, number: int, frame: FrameType | None) -> None:
+        if self.received:
+            raise KeyboardInterrupt
+        self.received = True
