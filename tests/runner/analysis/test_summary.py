@@ -15,10 +15,19 @@ def test_each_statistic_has_its_known_value(tmp_path):
     table = summary(folder_of(tmp_path, runs(gaps=[0, 0, 1, 7, None], seconds=[1, 2, 3, 10, 0])))
     (row,) = table.to_dict("records")
     expected = {
-        "runs": 4, "failed": 1, "best_length": 1000, "mean_length": 1020,
-        "mean_gap_percent": 2, "median_gap_percent": 0.5, "worst_gap_percent": 7,
-        "std_gap_percent": (34 / 3) ** 0.5, "optimal_share": 0.5, "reference": "optimum",
-        "launches": 4, "mean_seconds": 4, "median_seconds": 2.5,
+        "runs": 4,
+        "failed": 1,
+        "best_length": 1000,
+        "mean_length": 1020,
+        "mean_gap_percent": 2,
+        "median_gap_percent": 0.5,
+        "worst_gap_percent": 7,
+        "std_gap_percent": (34 / 3) ** 0.5,
+        "optimal_share": 0.5,
+        "reference": "optimum",
+        "launches": 4,
+        "mean_seconds": 4,
+        "median_seconds": 2.5,
     }
     assert {name: row[name] for name in expected} == pytest.approx(expected)
 
