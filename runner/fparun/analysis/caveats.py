@@ -29,7 +29,8 @@ def _failures(runs: Runs) -> str | None:
 
 
 def _uneven(runs: Runs) -> str | None:
-    counts = runs.rows.groupby(["instance", "setting"])["seed"].nunique()
+    seeds = runs.rows.groupby(["instance", "setting"])["seed"].nunique()
+    counts = seeds.unstack(fill_value=0).to_numpy()
     if counts.min() == counts.max():
         return None
     return (
@@ -102,7 +103,8 @@ def _with_several(rows: pd.DataFrame, name: str, column: str) -> str:
 def _some(names: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(names))
     rest = len(distinct) - MOST_NAMED
-    return "; ".join(distinct[:MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+    separator = "; " if any("," in name for name in distinct[:MOST_NAMED]) else ", "
+    return separator.join(distinct[:MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 _CHECKS: dict[str, Callable[[Runs], str | None]] = {

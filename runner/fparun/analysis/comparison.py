@@ -43,7 +43,8 @@ def compare(runs: Runs, baselines: Collection[str], across_instances: bool) -> p
     leaning = np.where(table["effect"] < 0, "better", "worse")
     table["verdict"] = np.where(table["p_adjusted"] <= LEVEL, leaning, "undecided")
     if across_instances:
-        return table.sort_values(keys, ignore_index=True)
+        # A mean over different instances would mean nothing.
+        return table.drop(columns="mean_gap_difference").sort_values(keys, ignore_index=True)
     table.insert(1, "cities", table["instance"].map(runs.instances["cities"]))
     return table.sort_values(["cities", *keys], ignore_index=True)
 

@@ -156,7 +156,7 @@ def _name_series(rows: pd.DataFrame) -> None:
 
     series = rows.drop_duplicates("label").set_index("label", drop=False)
     packed = series[series["timing_mode"] == "packed"]
-    pools = packed.assign(pool=packed["algorithm"] + ", packed settings")
+    pools = packed.assign(pool=packed["algorithm"] + " packed settings")
     timed_as = _names(pools, "pool", ["algorithm", "device_name", "revision"])
     rows["timed_as"] = rows["label"].map(timed_as.combine_first(series["label"]))
     rows["method"] = rows["label"].map(_methods(series))

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -26,15 +26,18 @@ LEGEND_LINE = 0.15
 DOTS_PER_INCH = 200
 FORMATS = ("svg", "pdf", "png")
 LINEAR_GAPS_BELOW = 2.0
-MOST_TICKS = 7
+LINEAR_SPAN = 30
+MOST_TICKS = {"x": 5, "y": 8}
+SMALLEST_PLAIN_TICK = 1e-3
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 FAINT = "#777777"
 
 # Okabe and Ito's colours, then Tol's, which readers with any colour vision can tell apart.
 _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"),
-    *("#332288", "#882255", "#999933", "#222222", "#44aa99"),
+    *("#332288", "#882255", "#999933", "#222222", "#44aa99", "#888888"),
 )
-_MARKERS = "os^DvPX<>h*p"
+_MARKERS = "os^DvPX<>hdp"
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -50,6 +53,8 @@ _STYLE: dict[Any, Any] = {
     "ytick.labelsize": 7.5,
     "xtick.major.width": 0.6,
     "ytick.major.width": 0.6,
+    "figure.constrained_layout.w_pad": 0.08,
+    "figure.constrained_layout.h_pad": 0.05,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
     "lines.markeredgewidth": 0,
@@ -87,18 +92,23 @@ def looks_for(names: Sequence[str]) -> dict[str, Look]:
     return {name: {"color": colour, "marker": marker} for name, colour, marker in pairs}
 
 
-def panels(count: int, across: int, height: float) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, across: int, height: float, stretch_last: bool = False
+) -> tuple[Figure, list[Axes]]:
     """Rows of so many inches, filled as evenly as the count allows."""
     rows = math.ceil(count / across)
     across = math.ceil(count / rows)
     figure = Figure((WIDTH, rows * height), layout="constrained")
     grid = figure.add_gridspec(rows, across)
-    return figure, [figure.add_subplot(grid[divmod(place, across)]) for place in range(count)]
+    places = [grid[place] for place in range(count)]
+    if stretch_last:
+        places[-1] = grid[count - 1 :]
+    return figure, [figure.add_subplot(place) for place in places]
 
 
 def title(axes: Axes, *parts: str) -> None:
     """A line or two for each part, within the panel's width."""
-    width = int(0.85 * LETTERS_ACROSS * axes.get_position().width)
+    width = int(LETTERS_ACROSS * axes.get_position().width)
     axes.set_title("\n".join(line for part in parts for line in wrapped(part, width, 2)))
 
 
@@ -122,27 +132,30 @@ def legend(figure: Figure, entries: Mapping[str, Look]) -> None:
     )
 
 
-def log_scale(axes: Axes, direction: str) -> None:
+def log_scale(axes: Axes, direction: Literal["x", "y"]) -> None:
     """A logarithmic axis with plain numbers. Call it once the data are drawn."""
+    if not np.isfinite(axes.dataLim.bounds).all():
+        return
     axes.set(**{f"{direction}scale": "log"})
     low, high = axes.get_xlim() if direction == "x" else axes.get_ylim()
     decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    most = MOST_TICKS[direction]
     for steps in ((1, 2, 5), (1, 3), (1,)):
         ticks = [tick for tick in np.outer(decades, steps).ravel() if low <= tick <= high]
-        if len(ticks) <= MOST_TICKS - (direction == "x"):
+        if len(ticks) <= most:
             break
-    if len(ticks) < 3:
-        ticks = list(MaxNLocator(4).tick_values(low, high))
-    elif direction == "x":
-        ticks = ticks[:: math.ceil(len(ticks) / (MOST_TICKS - 2))] if len(steps) == 1 else ticks
+    if len(ticks) < 3 and high < 10 * low:
+        ticks = list(MaxNLocator(3).tick_values(low, high))
+    ticks = ticks[:: math.ceil(len(ticks) / most)]
     _set_ticks(axes.xaxis if direction == "x" else axes.yaxis, ticks)
 
 
 def gap_scale(axes: Axes, gaps: ArrayLike) -> None:
     """An axis from zero, which turns logarithmic where small and large gaps must both show."""
     finite = np.asarray(gaps, dtype=float)
-    highest = float(finite[np.isfinite(finite)].max(initial=0.01))
-    if highest < LINEAR_GAPS_BELOW:
+    finite = finite[np.isfinite(finite)]
+    highest = float(finite.max(initial=0.01))
+    if highest < LINEAR_GAPS_BELOW or highest < LINEAR_SPAN * finite.min():
         axes.set_ylim(-0.04 * highest, 1.08 * highest)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         return
@@ -169,4 +182,14 @@ def finished(name: str, caption: str, figure: Figure) -> Plot:
 def _set_ticks(axis: Axis, ticks: Sequence[float]) -> None:
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda tick, _: f"{tick:,.10g}"))
+    powers = all(tick > 0 and math.log10(tick).is_integer() for tick in ticks)
+    write = _as_power if powers and min(ticks) < SMALLEST_PLAIN_TICK else _as_decimal
+    axis.set_major_formatter(FuncFormatter(lambda tick, _: write(tick)))
+
+
+def _as_power(tick: float) -> str:
+    return "10" + str(round(math.log10(tick))).translate(_SUPERSCRIPTS)
+
+
+def _as_decimal(tick: float) -> str:
+    return f"{tick:,.9f}".rstrip("0").rstrip(".")

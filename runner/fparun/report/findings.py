@@ -19,7 +19,7 @@ from fparun.columns import PROVENANCE, VERSIONS
 from fparun.report.focus import Contest, Focus, choose_focus, spread
 from fparun.results import stored_instance
 
-MOST_TOURS = 12
+MOST_TOURS = 15
 _MORE_COLUMNS = [*TRACE_COLUMNS, "trace_iteration", "iterations_done", "error"]
 
 

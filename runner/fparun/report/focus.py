@@ -10,9 +10,11 @@ import pandas as pd
 from fparun.analysis.quality import ranking
 from fparun.analysis.runs import Runs
 
-MOST_LABELS = 10
+MOST_LABELS = 12
+CHOSEN_LABELS = 8
+"""How many are shown when there are too many to show all."""
 MOST_BASELINES = 5
-OUR_FAMILY = "fpaco"
+OUR_FAMILY = r"fpaco(-\w+)?"
 
 
 class Contest(NamedTuple):
@@ -33,7 +35,7 @@ class Focus:
 
 def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str]) -> Focus:
     series = _in_order_of_interest(runs)
-    ours = series["algorithm"].str.partition("-")[0] == OUR_FAMILY
+    ours = series["algorithm"].str.fullmatch(OUR_FAMILY)
     if baseline_names:
         groups = [_best_of(series, runs.labels_named(name)) for name in baseline_names]
     else:
@@ -44,10 +46,12 @@ def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str])
     subjects = series.index.difference(rivals) if baseline_names else series.index[ours]
     contests = [Contest(group, subjects.tolist()) for group in groups]
     if not baseline_names:
-        contests += _device_contests(series, timed)
+        contests += _device_contests(series[ours] if ours.any() else series, timed)
 
     baselines = [label for contest in contests for label in contest.baselines]
-    room = max(MOST_LABELS, len(set(baselines)) + MOST_LABELS // 2)
+    room = max(CHOSEN_LABELS, len(set(baselines)) + CHOSEN_LABELS // 2)
+    if len(series) <= MOST_LABELS:
+        room = MOST_LABELS
     shown = list(dict.fromkeys([*baselines, *series.index]))[:room]
     return Focus(sorted(shown, key=lambda label: (not ours[label], label)), contests, rivals)
 
@@ -71,10 +75,8 @@ def _best_of(series: pd.DataFrame, labels: Sequence[str]) -> list[str]:
     return series.index[series.index.isin(labels)][:MOST_BASELINES].tolist()
 
 
-def _device_contests(series: pd.DataFrame, timed: pd.DataFrame) -> list[Contest]:
+def _device_contests(candidates: pd.DataFrame, timed: pd.DataFrame) -> list[Contest]:
     """The best setting that ran on several devices, against itself on a core or the slowest GPU."""
-    ours = series[series["algorithm"].str.startswith(OUR_FAMILY)]
-    candidates = series if ours.empty else ours
     devices = candidates.groupby("method")["device_name"].transform("nunique")
     if not (devices > 1).any():
         return []

@@ -26,13 +26,13 @@ class Section(NamedTuple):
 
 
 _CONTENTS = {
-    "Ranking": ((), (tables.ranking_table,)),
     "Speed-up": ((plots.speedup_plot,), (tables.speedup_table,)),
     "Runtime and quality": (
         (plots.instances_plot,),
         (tables.quality_table, tables.runtime_table, tables.target_table),
     ),
     "Quality against time": ((plots.time_plot, plots.iterations_plot), ()),
+    "Ranking": ((), (tables.ranking_table,)),
     "Significance": ((), (tables.tests_across_table, tables.tests_within_table)),
     "Parameters": ((plots.effects_plot,), (tables.effects_table,)),
     "Best tours": ((plots.tours_plot,), ()),

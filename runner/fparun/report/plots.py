@@ -1,5 +1,6 @@
 """The report's figures. One with nothing to show is None."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,11 +10,11 @@ from matplotlib.axes import Axes
 from fparun.analysis.runs import BEST_FOUND
 from fparun.analysis.traces import gap_curve
 from fparun.instances.drawing import draw_tour
+from fparun.instances.tours import format_length
 from fparun.report import canvas, wording
 from fparun.report.canvas import FAINT, Look, Plot
 from fparun.report.findings import Findings
 from fparun.report.focus import spread
-from fparun.report.tables import comparisons
 
 MOST_INSTANCES = 26
 MOST_CURVE_PANELS = 6
@@ -27,12 +28,13 @@ DODGE = 0.6
 
 def speedup_plot(found: Findings) -> Plot | None:
     shown = found.speedups[found.speedups["label"].isin(found.timed_labels)]
-    baselines = shown["baseline"].unique().tolist()[:MOST_SPEEDUP_PANELS]
+    baselines = sorted(shown["baseline"].unique()[:MOST_SPEEDUP_PANELS])
     if not baselines:
         return None
     shown, looks = shown[shown["baseline"].isin(baselines)], _looks(found)
     count = len(baselines) + 1
-    figure, (*speed_panels, gap_panel) = canvas.panels(count, 2 if count == 4 else 3, height=2.5)
+    figure, grid = canvas.panels(count, 3, height=2.5, stretch_last=True)
+    *speed_panels, gap_panel = grid
     for axes, baseline in zip(speed_panels, baselines, strict=True):
         axes.axhline(1, color=FAINT, linewidth=0.7, linestyle="--")
         for label, line in shown[shown["baseline"] == baseline].groupby("label"):
@@ -58,7 +60,7 @@ def speedup_plot(found: Findings) -> Plot | None:
     caption = (
         "Speed-up against city count, with a point for each instance and 95% bootstrap intervals. "
         "Above the dashed line the baseline is slower. Each side runs its own budget, so read "
-        f"speed beside quality. {comparisons(shown)}"
+        f"speed beside quality. {wording.comparisons(shown['compares'])}"
     )
     return canvas.finished("speedup", caption, figure)
 
@@ -166,13 +168,13 @@ def effects_plot(found: Findings) -> Plot | None:
     swept = list(effects.groupby(["algorithm", "parameter"], sort=False))[:MOST_EFFECT_PANELS]
     if not swept:
         return None
-    figure, grid = canvas.panels(len(swept), 2 if len(swept) == 4 else 3, height=2.1)
+    figure, grid = canvas.panels(len(swept), 3, height=2.1)
     for axes, ((algorithm, parameter), effect) in zip(grid, swept, strict=True):
         values = effect["value"].map(wording.chosen_value)
         places = {value: place for place, value in enumerate(values.unique())}
         for instance, line in effect.assign(place=values.map(places)).groupby("instance"):
             axes.plot(line["place"], line["mean_gap_percent"], **looks[str(instance)])
-        ticks = spread(list(places), MOST_VALUE_TICKS)
+        ticks = list(places)[:: math.ceil(len(places) / MOST_VALUE_TICKS)]
         names = ["\n".join(wording.wrapped(tick, 10, 2)) for tick in ticks]
         axes.set_xticks([places[tick] for tick in ticks], names)
         axes.set_xlabel(wording.printable(str(parameter).removeprefix("option_")))
@@ -191,13 +193,14 @@ def tours_plot(found: Findings) -> Plot | None:
     tours = found.best_tours
     if not tours:
         return None
-    figure, grid = canvas.panels(len(tours), 4, height={1: 5.0, 2: 3.4, 3: 2.5}.get(len(tours), 2))
+    across = min(len(tours), 4 if len(tours) <= 12 else 5)
+    figure, grid = canvas.panels(len(tours), across, height=min(5, canvas.WIDTH / across + 0.2))
     for axes, best in zip(grid, tours, strict=True):
         draw_tour(axes, best.instance, best.tour)
         verdict = "best found" if best.gap_percent is None else "optimal"
         if best.gap_percent:
             verdict = f"gap {wording.percent(best.gap_percent)}%"
-        canvas.title(axes, best.name, f"{wording.length(best.length)}, {verdict}")
+        canvas.title(axes, best.name, f"{format_length(best.length)}, {verdict}")
     caption = f"The shortest tour of any run.{_selection(found, [best.name for best in tours])}"
     return canvas.finished("tours", caption, figure)
 

@@ -1,21 +1,25 @@
 """The report's tables. One with nothing to show has no rows, and is left out."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import pandas as pd
 
 from fparun.analysis.inference import LEVEL
 from fparun.analysis.quality import mean_gaps, ranking
-from fparun.analysis.runs import BEST_FOUND
 from fparun.columns import VERSIONS
+from fparun.instances.tours import format_length
 from fparun.report import wording
+from fparun.report.cells import (
+    dagger_note,
+    instance_column,
+    number_column,
+    side_by_side,
+    text_column,
+)
 from fparun.report.findings import Findings
 from fparun.report.table import Cell, Column, Table
 from fparun.report.wording import MISSING, TIMES, counted, digits, percent
 
-DAGGER = "\N{DAGGER}"
 MOST_RANKED = 20
 LONGEST_ERROR = 300
 
@@ -33,15 +37,17 @@ def ranking_table(found: Findings) -> Table:
         "Settings by the quality of their tours, whatever time they took. On each instance they "
         "are ranked by mean gap; ties for best count for all."
     )
+    if len(data) < found.runs.ok["label"].nunique():
+        caption += " Those that differ only in device, batch or layout appear once."
     if len(data) > MOST_RANKED:
         caption += f" These are the best {MOST_RANKED} of {len(data):,}."
     columns = [
-        _text("Setting", top["label"]),
-        _numbers("Instances", top["instances"]),
-        _numbers("Best on", top["best_on"]),
-        _numbers("Others ahead, on average", top["beaten_by_share"], wording.share),
-        _numbers("Lowest mean gap (%)", top["lowest_mean_gap_percent"], percent),
-        _numbers("Highest mean gap (%)", top["highest_mean_gap_percent"], percent),
+        text_column("Setting", top["label"]),
+        number_column("Instances", top["instances"]),
+        number_column("Best on", top["best_on"]),
+        number_column("Others ahead, on average", top["beaten_by_share"], wording.share),
+        number_column("Lowest mean gap (%)", top["lowest_mean_gap_percent"], percent),
+        number_column("Highest mean gap (%)", top["highest_mean_gap_percent"], percent),
     ]
     return Table("ranking", caption, columns, data)
 
@@ -56,24 +62,19 @@ def speedup_table(found: Findings) -> Table:
         for low, high in zip(rows["speedup_low"], rows["speedup_high"], strict=True)
     ]
     columns = [
-        _text("Baseline", rows["baseline"], grouping=True),
-        _text("Setting", rows["label"], grouping=True),
-        _instances(found, rows["instance"]),
-        _numbers("Speed-up", rows["speedup"], lambda ratio: digits(ratio) + TIMES),
-        _numbers("95% interval", intervals, str),
-        _numbers("Gap (%)", rows["mean_gap_percent"], percent),
-        _numbers("Baseline's gap (%)", rows["baseline_mean_gap_percent"], percent),
+        text_column("Baseline", rows["baseline"], grouping=True),
+        text_column("Setting", rows["label"], grouping=True),
+        instance_column(found, rows["instance"]),
+        number_column("Speed-up", rows["speedup"], lambda ratio: digits(ratio) + TIMES),
+        number_column("95% interval", intervals, str),
+        number_column("Gap (%)", rows["mean_gap_percent"], percent),
+        number_column("Baseline's gap (%)", rows["baseline_mean_gap_percent"], percent),
     ]
     caption = (
         "The baseline's mean time per run over each setting's, beside both mean gaps. A single "
-        f"launch has no interval. {comparisons(rows)}{_dagger_note(found)}"
+        f"launch has no interval. {wording.comparisons(rows['compares'])}{dagger_note(found)}"
     )
     return Table("speedup", caption, columns, data)
-
-
-def comparisons(speedups: pd.DataFrame) -> str:
-    """What the speed-ups compare, in a sentence."""
-    return f"Compared here: {'; '.join(speedups['compares'].unique())}."
 
 
 def quality_table(found: Findings) -> Table:
@@ -90,9 +91,9 @@ def quality_table(found: Findings) -> Table:
     )
     caption = (
         "Gap above the optimum in percent: mean and standard deviation over the runs. The lowest "
-        f"mean is in bold, which is no test of significance.{_dagger_note(found)}"
+        f"mean is in bold, which is no test of significance.{dagger_note(found)}"
     )
-    return Table("quality", caption, _side_by_side(found, cells, found.focus.labels), data)
+    return Table("quality", caption, side_by_side(found, cells, found.focus.labels), data)
 
 
 def runtime_table(found: Findings) -> Table:
@@ -107,23 +108,23 @@ def runtime_table(found: Findings) -> Table:
     caption = "Mean seconds of search per run, for each setting's own budget."
     if (rows["timing_mode"] != "solo").any():
         caption += " Where runs shared a launch, it is the launch's time over their number."
-    return Table("runtime", caption, _side_by_side(found, cells, found.timed_labels), data)
+    return Table("runtime", caption, side_by_side(found, cells, found.timed_labels), data)
 
 
 def target_table(found: Findings) -> Table:
     data = found.times_to_target
     rows = data[data["label"].isin(found.focus.labels)]
     texts = [
-        f"{digits(seconds)} ({wording.share(reached)})"
+        digits(seconds) + ("" if reached == 1 else f" ({wording.share(reached)})")
         for seconds, reached in zip(rows["median_seconds"], rows["reached_share"], strict=True)
     ]
     cells = rows.assign(text=texts, score=rows["median_seconds"].replace(math.inf, math.nan))
     caption = (
-        f"Median seconds to a gap of {found.target_gap:g}%, and the share of runs that got there. "
-        "All solo runs count, so there is no median unless more than half got there."
-        f"{_dagger_note(found)}"
+        f"Median seconds to a gap of {found.target_gap:g}%, with the share of runs that got there "
+        "if not all did. Every solo run counts, so a median needs more than half of them."
+        f"{dagger_note(found)}"
     )
-    return Table("time-to-target", caption, _side_by_side(found, cells, found.focus.labels), data)
+    return Table("time-to-target", caption, side_by_side(found, cells, found.focus.labels), data)
 
 
 def tests_across_table(found: Findings) -> Table:
@@ -143,12 +144,16 @@ def _tests(name: str, pairs: str, found: Findings, data: pd.DataFrame, by: list[
     score = [f"{w}/{t}/{n}" for w, t, n in rows[["wins", "ties", "losses"]].to_numpy()]
     verdicts = [Cell(verdict, verdict != "undecided") for verdict in rows["verdict"]]
     columns = [
-        _text("Against", rows["baseline"], grouping=True),
-        _text("Setting", rows["label"], grouping=True),
-        *(_instances(found, rows[column]) for column in by),
-        _numbers("Shorter/equal/longer", score, str),
-        _numbers("Gap difference", rows["mean_gap_difference"], "{:+.2f}".format),
-        _numbers("Adjusted p", rows["p_adjusted"], wording.p_value),
+        text_column("Against", rows["baseline"], grouping=True),
+        text_column("Setting", rows["label"], grouping=True),
+        *(instance_column(found, rows[column]) for column in by),
+        number_column("Shorter/equal/longer", score, str),
+        *(
+            [number_column("Gap difference", rows["mean_gap_difference"], "{:+.2f}".format)]
+            if by
+            else []
+        ),
+        number_column("Adjusted p", rows["p_adjusted"], wording.p_value),
         Column("Verdict", verdicts, numeric=False),
     ]
     family = counted(len(data), "test") if found.focus.rivals else "all pairs of settings"
@@ -164,11 +169,11 @@ def effects_table(found: Findings) -> Table:
     shown = data.assign(value=data["value"].map(wording.chosen_value))
     rows = shown.groupby(keys, sort=False)["mean_gap_percent"].agg(["min", "max"]).reset_index()
     columns = [
-        _text("Algorithm", rows["algorithm"], grouping=True),
-        _text("Parameter", rows["parameter"], grouping=True),
-        _numbers("Value", rows["value"], str),
-        _numbers("Lowest mean gap (%)", rows["min"], percent),
-        _numbers("Highest mean gap (%)", rows["max"], percent),
+        text_column("Algorithm", rows["algorithm"], grouping=True),
+        text_column("Parameter", rows["parameter"], grouping=True),
+        number_column("Value", rows["value"], str),
+        number_column("Lowest mean gap (%)", rows["min"], percent),
+        number_column("Highest mean gap (%)", rows["max"], percent),
     ]
     return Table("parameters", "The range over the instances, at each value.", columns, data)
 
@@ -177,20 +182,20 @@ def summary_table(found: Findings) -> Table:
     data = found.summary
     rows = data[data["label"].isin(found.focus.labels)]
     columns = [
-        _instances(found, rows["instance"])._replace(grouping=True),
-        _text("Setting", rows["label"]),
-        _numbers("Runs", rows["runs"]),
-        _numbers("Best length", rows["best_length"], wording.length),
-        _numbers("Mean length", rows["mean_length"], lambda mean: digits(mean, 5)),
-        _numbers("Mean gap (%)", rows["mean_gap_percent"], percent),
-        _numbers("Median gap (%)", rows["median_gap_percent"], percent),
-        _numbers("At optimum", rows["optimal_share"], wording.share),
-        _numbers("Seconds", rows["mean_seconds"], digits),
+        instance_column(found, rows["instance"])._replace(grouping=True),
+        text_column("Setting", rows["label"]),
+        number_column("Runs", rows["runs"]),
+        number_column("Best length", rows["best_length"], _best_length),
+        number_column("Mean length", rows["mean_length"], _mean_length),
+        number_column("Mean gap (%)", rows["mean_gap_percent"], percent),
+        number_column("Median gap (%)", rows["median_gap_percent"], percent),
+        number_column("At optimum", rows["optimal_share"], wording.share),
+        number_column("Seconds", rows["mean_seconds"], digits),
     ]
-    caption = f"Finished runs. A packed setting has no time of its own.{_dagger_note(found)}"
-    if not (rows["timing_mode"] == "packed").any():
-        caption = f"Finished runs, and their mean time.{_dagger_note(found)}"
-    return Table("summary", caption, columns, data)
+    caption = "Finished runs, and their mean time."
+    if (rows["timing_mode"] == "packed").any():
+        caption += " A packed setting has no time of its own."
+    return Table("summary", caption + dagger_note(found), columns, data)
 
 
 def failures_table(found: Findings) -> Table:
@@ -206,10 +211,10 @@ def failures_table(found: Findings) -> Table:
         .reset_index()
     )
     columns = [
-        _numbers("Runs", rows["runs"]),
-        _text("Status", rows["status"]),
-        _text("Cause", rows["cause"]),
-        _text("For example", rows["label"] + " on " + rows["instance"]),
+        number_column("Runs", rows["runs"]),
+        text_column("Status", rows["status"]),
+        text_column("Cause", rows["cause"]),
+        text_column("For example", rows["label"] + " on " + rows["instance"]),
     ]
     return Table("failures", "Runs that gave no tour, by cause.", columns, data)
 
@@ -232,52 +237,19 @@ def hardware_table(found: Findings) -> Table:
     ]
     hosts = [f"{row['cpu_model']}, {row['cpu_cores']:.0f} cores" for row in records]
     columns = [
-        _text("Device", data["device_name"].mask(data["device"] == "cpu", "One core")),
-        _text("Host", hosts),
-        _numbers("Runs", data["runs"]),
-        _numbers("Seconds", data["seconds"], digits),
-        _text("Code", data["code_digest"].astype("str").str[:8].fillna(MISSING)),
-        _text("Versions", software),
+        text_column("Device", data["device_name"].mask(data["device"] == "cpu", "One core")),
+        text_column("Host", hosts),
+        number_column("Runs", data["runs"]),
+        number_column("Seconds", data["seconds"], digits),
+        text_column("Code", data["code_digest"].astype("str").str[:8].fillna(MISSING)),
+        text_column("Versions", software),
     ]
     return Table("hardware", "Where the finished runs were timed.", columns, data)
 
 
-def _side_by_side(found: Findings, cells: pd.DataFrame, labels: Sequence[str]) -> list[Column]:
-    """A row per instance and a column per label, with each row's lowest `score` in bold."""
-    scores = cells.groupby("instance")["score"]
-    contested = cells.groupby("instance")["label"].transform("size") > 1
-    bold = (cells["score"] == scores.transform("min")) & contested
-    places = zip(cells["instance"], cells["label"], strict=True)
-    by_place = dict(zip(places, map(Cell, cells["text"], bold), strict=True))
-    instances = cells["instance"].unique().tolist()
-    present = set(cells["label"])
-    return [
-        _instances(found, instances),
-        _numbers("Cities", found.runs.instances.loc[instances, "cities"]),
-        *(
-            Column(label, [by_place.get((name, label), Cell("")) for name in instances])
-            for label in labels
-            if label in present
-        ),
-    ]
+def _best_length(length: float) -> str:
+    return MISSING if math.isnan(length) else format_length(length)
 
 
-def _instances(found: Findings, names: Iterable[str]) -> Column:
-    reference = found.runs.instances["reference"].to_dict()
-    return _text("Instance", (name + DAGGER * (reference[name] == BEST_FOUND) for name in names))
-
-
-def _dagger_note(found: Findings) -> str:
-    if (found.runs.instances["reference"] == BEST_FOUND).any():
-        return f" {DAGGER}No optimum is known, and the best length found stands in for it."
-    return ""
-
-
-def _text(heading: str, texts: Iterable[str], grouping: bool = False) -> Column:
-    return Column(heading, [Cell(text) for text in texts], numeric=False, grouping=grouping)
-
-
-def _numbers(
-    heading: str, values: Iterable[Any], show: Callable[[Any], str] = "{:,}".format
-) -> Column:
-    return Column(heading, [Cell(show(value)) for value in values])
+def _mean_length(length: float) -> str:
+    return f"{length:.1f}" if length >= 100 else digits(length, 4)

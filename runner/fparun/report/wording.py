@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Iterable
 
 MISSING = "\N{EN DASH}"
 TIMES = "\N{MULTIPLICATION SIGN}"
@@ -32,11 +33,6 @@ def digits(value: float, significant: int = 3) -> str:
     return f"{value:,.{max(0, significant - 1 - magnitude)}f}"
 
 
-def length(value: float) -> str:
-    """A whole length is exact; any other gets six digits."""
-    return f"{value:,.0f}" if float(value).is_integer() else digits(value, 6)
-
-
 def percent(value: float) -> str:
     """Two decimals, and never a zero for a tour that is not the shortest."""
     if not math.isfinite(value):
@@ -64,3 +60,7 @@ def chosen_value(value: object) -> str:
     if isinstance(value, float):
         return "none" if math.isnan(value) else f"{value:.12g}"
     return str(value)
+
+
+def comparisons(compares: Iterable[str]) -> str:
+    return f"Compared here: {'; '.join(dict.fromkeys(compares))}."

@@ -95,7 +95,7 @@ def test_a_setting_that_only_failed_keeps_its_row():
     [
         ("failures", runs("esaco", [0, 1, None])),
         ("uneven", runs("esaco", [0])),
-        ("best_found", runs(cities=30, optimum=None)),
+        ("best_found", runs(optimum=None, instance_digest="other", instance="other")),
         ("instance_contents", runs(instance_digest="edited")),
         ("revisions", runs(revision="2")),
         ("code", runs(alpha=1, code_digest="newer")),

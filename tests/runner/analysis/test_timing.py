@@ -60,7 +60,7 @@ def test_like_meets_like_where_the_baseline_ran_in_several_ways():
 def test_packed_settings_have_one_speedup_between_them():
     packed = [runs(alpha=a, seconds=a, batch=3, timing_mode="packed") for a in (1, 3)]
     table = speedup(frame_of(*packed, runs("esaco", seconds=10)), "esaco")
-    assert table[["label", "speedup"]].to_numpy().tolist() == [["fpaco, packed settings", 5]]
+    assert table[["label", "speedup"]].to_numpy().tolist() == [["fpaco packed settings", 5]]
     assert speedup(frame_of(*packed), "fpaco cuda alpha=1").empty
 
 

@@ -1,0 +1,175 @@
+"""Whole reports, through the command line."""
+
+import base64
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from fpaco.errors import InputError
+from fparun.instances import generate
+from fparun.report import canvas, page, write_report
+from tests.runner.made_up import folder_of, runs
+
+HOSTILE = [
+    "=cmd|' /C calc'!A0",
+    "<script>alert(1)</script>",
+    r"_$\frac{ & 100% #^~ \input{x}",
+    "line\nbreak \x1b[31m 北京",
+]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text, self.links, self.images = set(), "", [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name == "href"]
+        self.images += [value for name, value in attributes if name == "src"]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def fparun(*arguments):
+    command = [sys.executable, "-m", "fparun", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, check=False)
+
+
+def plots_in(out):
+    return {path.stem for path in out.glob("plots/*")}
+
+
+@pytest.fixture
+def quickly(monkeypatch):
+    """Reports with their plots in one format."""
+    for module in (canvas, page):
+        monkeypatch.setattr(module, "FORMATS", ("svg",))
+    return lambda folder, out=None, baselines=(): write_report([folder], out, baselines, 1).parent
+
+
+@pytest.fixture(scope="module")
+def full(tmp_path_factory):
+    """A report with every section, in which every name is hostile."""
+    formula, script, latex, control = HOSTILE
+    groups = [
+        group
+        for name, cities in ((script, 12), (formula, 30))
+        for group in (
+            runs(cities=cities, instance=name, label=latex, alpha=1),
+            runs(cities=cities, instance=name, label=control, alpha=2, batch=3),
+            runs("esaco", [0, 0, None], 8, cities=cities, instance=name, error=script),
+        )
+    ]
+    folder = folder_of(tmp_path_factory.mktemp("results"), *groups)
+    return folder / "_report", fparun("report", folder)
+
+
+def test_the_command_prints_the_page_and_warns_of_failures(full):
+    out, finished = full
+    assert (finished.returncode, finished.stdout) == (0, f"{out / 'index.html'}\n")
+    assert finished.stderr.startswith("Warning: 2 of 18 runs failed")
+    assert len(finished.stderr.splitlines()) == 1
+    assert len(pd.read_parquet(out.parent)) == 18
+
+
+def test_the_page_holds_its_plots_and_links_to_every_file(full):
+    out, _ = full
+    shown = Page(out / "index.html")
+    files = {path.relative_to(out).as_posix() for path in out.glob("*/*")}
+    assert {link for link in shown.links if not link.startswith("#")} == files
+    assert plots_in(out) == {
+        *("speedup", "instances", "gap-by-seconds", "gap-by-iterations", "parameters", "tours")
+    }
+    assert len(shown.images) == 6
+    for image in shown.images:
+        ElementTree.fromstring(base64.b64decode(image.removeprefix("data:image/svg+xml;base64,")))
+    assert b"/Type3" not in (out / "plots/speedup.pdf").read_bytes()
+
+
+def test_the_page_and_the_files_have_the_speedup_and_what_it_compares(full):
+    out, _ = full
+    text = Page(out / "index.html").text
+    assert "8.00\N{MULTIPLICATION SIGN}" in text
+    assert "a whole Card A (batched throughput) against one core of Chip" in text
+    assert pd.read_csv(out / "tables/speedup.csv")["speedup"].tolist() == [8] * 4
+
+
+def test_names_stay_text_everywhere(full):
+    out, _ = full
+    formula, script, latex, _ = HOSTILE
+    shown = Page(out / "index.html")
+    assert "script" not in shown.tags
+    for name in (formula, script, latex, r"line\nbreak \x1b[31m 北京"):
+        assert name in shown.text
+    assert latex in "".join(ElementTree.parse(out / "plots/speedup.svg").getroot().itertext())
+    assert set(pd.read_csv(out / "tables/summary.csv")["instance"]) == {script, f"'{formula}"}
+    for path in out.glob("tables/*.tex"):
+        body = re.sub(r"(?m)^%.*\n", "", path.read_text(encoding="utf-8"))
+        assert not re.search(r"\\input|\\frac|(?<!\\)[%#_]", body)
+
+
+def test_one_run_is_enough_and_a_new_report_removes_only_the_old_ones_files(tmp_path, quickly):
+    out = quickly(folder_of(tmp_path / "two", runs(), runs("esaco")), tmp_path / "out")
+    assert "speedup" in plots_in(out)
+    (out / "plots/mine.svg").touch()
+    quickly(folder_of(tmp_path / "one", runs(gaps=[0], optimum=None)), out)
+    assert plots_in(out) == {"instances", "gap-by-seconds", "tours", "mine"}
+    assert "No optimum is known for town20" in Page(out / "index.html").text
+
+
+def test_a_sweep_in_which_everything_failed_reports_the_causes(tmp_path, quickly):
+    out = quickly(folder_of(tmp_path, runs(gaps=[None, None])))
+    assert "ValueError: no luck" in Page(out / "index.html").text
+    assert not plots_in(out)
+
+
+def test_with_hundreds_of_settings_the_page_shows_the_best_and_the_files_all(tmp_path, quickly):
+    grid = [
+        runs(gaps=[a + b], alpha=a, beta=b, batch=2, timing_mode="packed")
+        for a in range(20)
+        for b in range(15)
+    ]
+    out = quickly(folder_of(tmp_path, *grid))
+    text = Page(out / "index.html").text
+    assert "show 8 of 300" in text
+    assert "alpha=0 beta=0" in text
+    assert "alpha=19 beta=14" not in text
+    assert len(pd.read_csv(out / "tables/summary.csv")) == 300
+    assert (out / "index.html").stat().st_size < 500_000
+
+
+@pytest.mark.slow
+def test_a_tour_of_100_000_cities_leaves_the_page_light(tmp_path):
+    x, y = generate("uniform", 100_000, 1).coordinates.T
+    strip = x // 5000
+    tour = np.lexsort([np.where(strip % 2, y, -y), strip])
+    folder = folder_of(tmp_path, runs(gaps=[0], cities=len(tour), tour=tour))
+    path = write_report([folder], None, [], 1)
+    assert "tours" in plots_in(path.parent)
+    assert path.stat().st_size < 2_000_000
+
+
+def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, quickly):
+    folder = folder_of(tmp_path / "results", runs(gaps=[None]), runs("esaco", [None]))
+    before = set(tmp_path.rglob("*"))
+    for out in (folder, folder / "report"):
+        with pytest.raises(InputError, match="starts with _"):
+            quickly(folder, out)
+    with pytest.raises(InputError, match="did you mean 'esaco'"):
+        quickly(folder, baselines=["esacco"])
+    with pytest.raises(InputError, match="target_gap must be"):
+        write_report([folder], None, [], -1)
+    with pytest.raises(InputError, match="cannot write the report"):
+        quickly(folder, folder / "_instances/digest20.npz")
+    with pytest.raises(InputError, match="did you mean"):
+        quickly(tmp_path)
+    assert set(tmp_path.rglob("*")) == before

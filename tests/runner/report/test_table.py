@@ -1,0 +1,68 @@
+import math
+import shutil
+import subprocess
+
+import pandas as pd
+import pytest
+
+from fparun.report import wording
+from fparun.report.table import Cell, Column, Table, as_csv, as_latex
+
+AWKWARD = ["[1] *", "(a) --b", r"\input{x} $ & # ^ _ % ~", '<a|b> "c" !`', "Zürich\n±†"]
+
+
+def table_of(names):
+    columns = [
+        Column("A long heading, of 100% & more", [Cell(name) for name in names], False, True),
+        Column("[x]", [Cell("1.5", bold=True)] * len(names)),
+    ]
+    return Table("name", "A caption\nwith a break", columns, pd.DataFrame({"name": names}))
+
+
+def test_latex_shows_a_group_once_and_escapes_what_it_must():
+    lines = as_latex(table_of(["a_b", "a_b", "50%"])).splitlines()
+    assert lines[-5:-2] == [
+        r"a\_b & \textbf{1.5} \\",
+        r" & \textbf{1.5} \\",
+        r"\addlinespace 50\% & \textbf{1.5} \\",
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
+def test_latex_compiles_short_tables_and_long_ones(tmp_path):
+    tables = [table_of([name, *AWKWARD]) for name in AWKWARD] + [table_of(AWKWARD * 20)]
+    preamble = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
+    source = "\n\n".join([preamble, *map(as_latex, tables), r"\end{document}"])
+    (tmp_path / "paper.tex").write_text(source, encoding="utf-8")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    finished = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
+    assert finished.returncode == 0, finished.stdout[-1000:]
+
+
+def test_csv_guards_text_that_looks_like_a_formula_and_leaves_numbers():
+    data = pd.DataFrame(
+        {"name": ["-1+1", None], "value": pd.Series([-1.5, "@a"]), "gap": [-2, 0.5]}
+    )
+    assert as_csv(Table("name", "", [], data)).decode().splitlines() == [
+        '"name","value","gap"',
+        '"\'-1+1","-1.5",-2',
+        ',"\'@a",0.5',
+    ]
+
+
+@pytest.mark.parametrize(
+    ("write", "value", "text"),
+    [
+        (wording.digits, 0.00099996, "0.00100"),
+        (wording.digits, 12345.6, "12,346"),
+        (wording.digits, math.inf, wording.MISSING),
+        (wording.percent, 0.001, "<0.01"),
+        (wording.percent, 0, "0.00"),
+        (wording.share, 0.999, "99%"),
+        (wording.share, 0.001, "1%"),
+        (wording.p_value, 1e-9, "<0.0001"),
+    ],
+)
+def test_rounding_never_claims_more_than_was_seen(write, value, text):
+    assert write(value) == text
