@@ -108,12 +108,3 @@ def widened(table: pa.Table, schema: pa.Schema) -> pa.Table:
         for field in schema
     ]
     return pa.Table.from_arrays(columns, schema=schema)
-
-
-def gap_percent(length: float, optimum: float | None) -> float | None:
-    """How far a length is above the optimum. There is no percentage of an optimum of zero."""
-    if optimum is None:
-        return None
-    if optimum == 0:
-        return 0.0 if length == 0 else None
-    return 100 * (length - optimum) / optimum

@@ -22,8 +22,9 @@ import pyarrow.parquet as pq
 
 from fpaco.errors import InputError
 from fparun import results
-from fparun.columns import SCHEMA, Row, as_table, gap_percent, option_fields, widened
+from fparun.columns import SCHEMA, Row, as_table, option_fields, widened
 from fparun.errors import SweepError
+from fparun.gaps import gap_percent
 from fparun.grid import Grid
 
 log = logging.getLogger(__name__)

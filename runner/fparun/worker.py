@@ -21,7 +21,8 @@ from fpaco.loading import cpu_search
 from fpaco.search import Outcome
 from fpaco.stop import Stop
 from fparun import machine
-from fparun.columns import Row, TimingMode, gap_percent
+from fparun.columns import Row, TimingMode
+from fparun.gaps import gap_percent
 from fparun.own.running import run_own
 from fparun.own.solver import Function, describe_exception
 from fparun.setting import Setting

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from fpaco.instance import Instance
 from fpaco.stop import Stop
-from fparun.columns import Row, gap_percent
+from fparun.columns import Row
+from fparun.gaps import gap_percent
 from fparun.own.solver import Function
 
 GAP_TOLERANCE = 1e-9
