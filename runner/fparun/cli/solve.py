@@ -1,0 +1,163 @@
+"""`fparun solve`: one run on one instance, in this process."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from fpaco.algorithm import Algorithm
+from fpaco.algorithms import ALGORITHMS, LARGE_ABOVE, algorithm_for, algorithm_named
+from fpaco.stop import Stop
+from fparun.cli.terminal import console, say
+from fparun.durations import parse_duration
+
+if TYPE_CHECKING:
+    from fpaco.instance import Instance
+    from fpaco.search import Progress
+
+EXAMPLE = "Example: fparun solve stops.csv --time-limit 5s --out route.csv --out route.png"
+SECONDS_BETWEEN_LINES = 10
+
+
+def _with_parameter_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer an option for each parameter of any algorithm, in place of `**parameters`."""
+    takers: dict[str, list[Algorithm]] = {}
+    for algorithm in ALGORITHMS.values():
+        for parameter in algorithm.parameters:
+            takers.setdefault(parameter.name, []).append(algorithm)
+    *fixed, _ = inspect.signature(command).parameters.values()
+    generated = [_option(name, algorithms) for name, algorithms in takers.items()]
+    command.__signature__ = inspect.Signature(fixed + generated)  # type: ignore[attr-defined]
+    return command
+
+
+def _option(name: str, algorithms: list[Algorithm]) -> inspect.Parameter:
+    parameter = algorithms[0].parameter(name)
+    by_default: dict[float, list[str]] = {}
+    for algorithm in algorithms:
+        by_default.setdefault(algorithm.defaults[name], []).append(algorithm.name)
+    defaults = "; ".join(f"{value:g} in {', '.join(names)}" for value, names in by_default.items())
+    option = typer.Option(
+        f"--{name.replace('_', '-')}",
+        metavar="N" if parameter.whole else "X",
+        help=f"{parameter.meaning[0].upper()}{parameter.meaning[1:]}. [default: {defaults}]",
+    )
+    annotation: Any = (
+        Annotated[int | None, option] if parameter.whole else Annotated[float | None, option]
+    )
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
+
+
+@_with_parameter_options
+def solve(
+    reference: Annotated[
+        str,
+        typer.Argument(
+            metavar="INSTANCE",
+            help="A TSPLIB, CSV or TSV file, a TSPLIB name, or a name such as uniform-50-s1.",
+        ),
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write the tour as .tour or .csv, or draw it as .png, .svg or .pdf. Repeatable.",
+        ),
+    ] = None,
+    algorithm: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help=f"One of {', '.join(ALGORITHMS)}. "
+            f"[default: fpaco, and fpaco-large above {LARGE_ABOVE} cities]",
+        ),
+    ] = None,
+    device: Annotated[str, typer.Option(metavar="auto|cuda|cpu", help="Where to run.")] = "auto",
+    layout: Annotated[
+        str, typer.Option(metavar="auto|block|wide", help="How the colony is spread over a GPU.")
+    ] = "auto",
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="With the seed of a sweep's row, that row is replayed.")
+    ] = 0,
+    iterations: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Stop after so many. [default: the algorithm's, or no limit with a time]",
+        ),
+    ] = None,
+    time_limit: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Stop after so much search: 90, 90s, 20m.")
+    ] = None,
+    target_gap: Annotated[
+        float | None,
+        typer.Option(metavar="PERCENT", help="Stop this close to the published optimum."),
+    ] = None,
+    **parameters: float | None,
+) -> None:
+    """Find a short tour of one instance, and print its route."""
+    from fpaco.devices import choose_device
+    from fpaco.solving import SEED, Request, Trial, run
+    from fparun.cli.answer import check_destination, save, show
+    from fparun.instances import load_instance
+
+    for path in out or ():
+        check_destination(path, Path(reference))
+    instance = load_instance(reference)
+    chosen = _choose_algorithm(algorithm, instance)
+    given = {name: value for name, value in parameters.items() if value is not None}
+    trial = Trial(chosen.resolve(given), int(SEED.check(seed)))
+    seconds = None if time_limit is None else parse_duration(time_limit, "--time-limit")
+    stop = Stop.resolve(chosen.iterations, iterations, seconds, target_gap)
+    choice = choose_device(device, chosen)
+    if device == "auto":
+        say(f"Running on {choice.device}: {choice.reason}.")
+
+    request = Request(chosen, instance, (trial,), stop, choice.device, layout)
+    with _progress(stop) as progress:
+        (outcome,) = run(request, progress)
+    show(request, outcome, as_json=as_json)
+    for path in out or ():
+        save(path, instance, outcome)
+        say(f"Wrote {path}")
+
+
+def _choose_algorithm(name: str | None, instance: "Instance") -> Algorithm:
+    chosen = algorithm_for(instance.cities) if name is None else algorithm_named(name)
+    chosen.check_fit(instance.name, instance.cities, instance.symmetric)
+    if name is None and instance.cities > LARGE_ABOVE:
+        say(f"Using {chosen.name}: {instance.cities:,} cities are more than {LARGE_ABOVE}.")
+    return chosen
+
+
+@contextmanager
+def _progress(stop: Stop) -> Iterator["Progress"]:
+    """A bar on a terminal, and elsewhere a line now and then."""
+
+    def share(iterations: int, seconds: float) -> float:
+        by_count = iterations / stop.iterations if stop.iterations else 0
+        return min(1, max(by_count, seconds / stop.time_limit if stop.time_limit else 0))
+
+    if console(stderr=True).is_interactive:
+        from rich.progress import Progress as Bar
+
+        with Bar(console=console(stderr=True), transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task("Searching", total=1)
+            yield lambda iterations, seconds: bar.update(task, completed=share(iterations, seconds))
+        return
+
+    last_line = 0.0
+
+    def line(iterations: int, seconds: float) -> None:
+        nonlocal last_line
+        if seconds - last_line >= SECONDS_BETWEEN_LINES:
+            last_line = seconds
+            say(f"{share(iterations, seconds):.0%}: {iterations:,} iterations in {seconds:.0f} s")
+
+    yield line
