@@ -21,8 +21,8 @@ from fpaco.solving import solve
 
 
 @entry
-def _improve(search, tour, best):
-    improve(search, tour, best)
+def _improve(search, tour):
+    improve(search, tour)
 
 
 @entry
@@ -30,13 +30,9 @@ def start_of(seed, iteration, ant, cities):
     return hashing.draw(hashing.ant_key(seed, iteration, ant), 0) * cities >> 32
 
 
-def as_tour(order):
-    return Tour(np.array(order, np.int32), np.argsort(order).astype(np.int32))
-
-
-def improved(distances, lists, order, best):
-    tour = as_tour(order)
-    _improve(LocalSearch.over(distances, np.array(lists, np.int32)), tour, as_tour(best))
+def improved(distances, lists, order):
+    tour = Tour(np.array(order, np.int32), np.argsort(order).astype(np.int32))
+    _improve(LocalSearch.over(distances, np.array(lists, np.int32)), tour)
     assert tour.order[tour.position].tolist() == list(range(len(order)))
     return tour.order.tolist()
 
@@ -63,7 +59,7 @@ class PlainEsaco:
         self.tau0 = 1 / (self.cities * nearest_neighbour_length(distances))
         self.stored = [{} for _ in distances]
         self.lists = np.argsort(distances - np.eye(self.cities), kind="stable")[:, 1:5].tolist()
-        self.best, self.best_length = list(range(self.cities)), np.inf
+        self.best, self.best_length = None, np.inf
 
     def score(self, city, other):
         tau = self.stored[city].get(other, self.tau0)
@@ -78,7 +74,7 @@ class PlainEsaco:
             if chosen in (arcs := self.stored[city]):
                 arcs[chosen] = (1 - local_rho) * arcs[chosen] + local_rho * self.tau0
         for built in tours:
-            tour = improved(self.distances, self.lists, built, self.best)
+            tour = improved(self.distances, self.lists, built)
             if (length := length_of(self.distances, tour)) < self.best_length:
                 self.best, self.best_length = tour, length
         for city, successor in zip(self.best, self.best[1:] + self.best[:1], strict=True):
@@ -182,7 +178,7 @@ def test_local_search_leaves_a_shorter_tour_with_no_move(cities, longest, seed):
     distances = symmetric_matrix(random, cities, longest)
     noisy = distances + random.random(distances.shape) * longest / 4 - np.eye(cities) * longest
     lists, start = np.argsort(noisy)[:, 1:5].tolist(), random.permutation(cities).tolist()
-    tour = improved(distances, lists, start, best=start if seed % 2 else range(cities))
+    tour = improved(distances, lists, start)
     assert not list(gainful_moves(distances, lists, tour))
     if any(gainful_moves(distances, lists, start)):
         assert length_of(distances, tour) < length_of(distances, start)

@@ -74,7 +74,7 @@ def test_mmas_ends_near_the_optimum(tsplib, name):
 
 @pytest.mark.parametrize("name", SMALL)
 def test_esaco_ends_near_the_optimum(tsplib, name):
-    assert mean_gap(name, "esaco", 3) <= 0.3
+    assert mean_gap(name, "esaco", 5) <= 0.3
 
 
 @pytest.mark.slow

@@ -77,7 +77,7 @@ def _advance(colony: Colony, first_iteration: int, count: int) -> None:
         if colony.best_length[0] > colony.target:
             _build_tours(colony, first_iteration + done)
             for ant in range(len(colony.tours.order)):
-                improve(colony.search, _tour_of(colony, ant), colony.best)
+                improve(colony.search, _tour_of(colony, ant))
                 _keep_if_best(colony, _tour_of(colony, ant))
             _learn_from_best(colony)
         colony.history[done] = colony.best_length[0]

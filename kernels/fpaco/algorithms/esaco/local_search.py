@@ -44,23 +44,19 @@ class LocalSearch(NamedTuple):
 
 
 @compiled
-def improve(search: LocalSearch, tour: Tour, best: Tour) -> None:
-    """Makes moves until a whole sweep over the cities finds none.
+def improve(search: LocalSearch, tour: Tour) -> None:
+    """Makes moves until a whole lap of the tour finds none.
 
-    Looking for a bridge takes a walk along the tour, so the sweep pauses while any city is awake.
-    Those are tried for 2-opt and 3-opt moves alone, and every move wakes its ends. At first, the
-    cities awake are those with an edge that the `best` tour lacks.
+    A move wakes its ends, and the sweep pauses while any city is awake. Those are tried for 2-opt
+    and 3-opt moves alone, since looking for a bridge takes a walk along the tour.
     """
     cities = len(tour.order)
     awake = swept = fruitless = 0
-    for position in range(cities):
-        city, following = item(tour.order, position), item(tour.order, wrap(position + 1, cities))
-        if following != beside(best, city, 1) and following != beside(best, city, -1):
-            awake = _wake(search, following, _wake(search, city, awake))
     while fruitless < cities:
         sweeping = awake == 0
         if sweeping:
-            t1, swept, fruitless = swept, wrap(swept + 1, cities), fruitless + 1
+            t1 = item(tour.order, swept)
+            swept, fruitless = wrap(swept + 1, cities), fruitless + 1
         else:
             awake -= 1
             t1 = search.awake[awake]
@@ -69,18 +65,17 @@ def improve(search: LocalSearch, tour: Tour, best: Tour) -> None:
             ends = _find_move(search, tour, t1, way, sweeping)
             if ends:
                 apply(tour, search.exchange, ends)
-                fruitless = 0
-                for end in range(ends):
-                    awake = _wake(search, item(search.exchange.city, end), awake)
+                awake, fruitless = _wake_ends(search, ends, awake), 0
 
 
 @inlined
-def _wake(search: LocalSearch, city: int, awake: int) -> int:
+def _wake_ends(search: LocalSearch, ends: int, awake: int) -> int:
     """Returns how many cities are now awake."""
-    if search.is_awake[city]:
-        return awake
-    search.is_awake[city], search.awake[awake] = True, city
-    return awake + 1
+    for city in search.exchange.city[:ends]:
+        if not search.is_awake[city]:
+            search.is_awake[city], search.awake[awake] = True, city
+            awake += 1
+    return awake
 
 
 @inlined
