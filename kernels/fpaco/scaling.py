@@ -51,9 +51,7 @@ def scale_of(instance: Instance) -> Scale:
     if longest == 0 or (whole and longest <= LONGEST_DISTANCE):
         return Scale(1.0, rounds=False)
     if instance.metric is Metric.EXPLICIT:
-        # People forbid an edge with a huge weight, which must not round the others to nothing.
-        # No edge longer than a whole tour can be part of a better one.
-        longest = min(longest, 2 * nearest_neighbour_length(instance.values) or longest)
+        longest = _longest_that_matters(instance.values)
     exponent = min(DISTANCE_BITS - math.frexp(longest)[1], 1000)
     return Scale(math.ldexp(1, exponent), rounds=True)
 
@@ -90,6 +88,17 @@ def nearest_cities(matrix: Int32s, count: int) -> Int32s:
         keys = np.delete(distances.astype(np.int64) * len(matrix) + everyone, city)
         nearest[city] = np.sort(np.partition(keys, count - 1)[:count]) % len(matrix)
     return nearest
+
+
+def _longest_that_matters(weights: Reals) -> float:
+    """People forbid an edge with a huge weight, which must not round the others to nothing.
+
+    Weights can be cut down to anything above a whole tour's length, and no better tour changes.
+    """
+    largest = float(weights.max())
+    tour_without_it = len(weights) * float(weights.max(where=weights < largest, initial=0))
+    bounds = (largest, 2 * tour_without_it, 2 * nearest_neighbour_length(weights))
+    return min(bound for bound in bounds if bound > 0)
 
 
 def _diameter_bound(instance: Instance) -> float:

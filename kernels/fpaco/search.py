@@ -107,7 +107,7 @@ class Course:
 
     def __init__(self, batch: Batch) -> None:
         self._targets = np.array([colony.target for colony in batch.colonies])
-        self._best = np.full(len(batch.colonies), np.iinfo(np.int64).max)
+        self.best = np.full(len(batch.colonies), np.iinfo(np.int64).max)
         self._improvements: list[Int64s] = []
         self._chunk_ends = [(0, 0.0)]
         self.iterations_done = np.zeros(len(batch.colonies), np.int64)
@@ -118,16 +118,24 @@ class Course:
         return self._chunk_ends[-1][0]
 
     @property
+    def pace(self) -> float | None:
+        """The seconds per iteration of the last chunk."""
+        if len(self._chunk_ends) < 2:
+            return None
+        (start, started), (end, ended) = self._chunk_ends[-2:]
+        return (ended - started) / (end - start)
+
+    @property
     def frozen(self) -> NDArray[np.bool_]:
-        return self._best <= self._targets
+        return self.best <= self._targets
 
     def add_chunk(self, history: Int64s, seconds: float) -> None:
-        before = np.vstack([self._best, history[:-1]])
+        before = np.vstack([self.best, history[:-1]])
         running = np.logical_and.accumulate(before > self._targets)
         rows, colonies = np.nonzero(running & (history < before))
         lengths = history[rows, colonies]
         self._improvements.append(np.stack([colonies, self.iterations + rows + 1, lengths]))
-        np.minimum.at(self._best, colonies, lengths)
+        np.minimum.at(self.best, colonies, lengths)
         self.iterations_done += running.sum(axis=0)
         self.seconds += seconds
         self._chunk_ends.append((int(self.iterations_done.max()), self.seconds))
@@ -160,7 +168,7 @@ def drive(
     while count := _next_chunk(course, stop, pace, trusted):
         seconds = clock(lambda: search.advance(course.iterations, count))
         course.add_chunk(search.history(count), seconds)
-        pace = seconds / count
+        pace = course.pace
         # The time to a target is the result, so the chunk that overshoots it must be short.
         trusted = course.iterations * GROWTH if stop.target_gap is None else course.iterations
         if progress:

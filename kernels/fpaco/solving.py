@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpaco import selftest
 from fpaco.algorithm import Algorithm, Device, Parameter, Parameters
 from fpaco.algorithms import algorithm_for, algorithm_named
+from fpaco.arrays import Cities
 from fpaco.devices import choose_device
-from fpaco.errors import InputError, suggestion
+from fpaco.errors import DeviceError, InputError, suggestion
 from fpaco.instance import Instance
 from fpaco.loading import cpu_search, cuda_search
 from fpaco.scaling import scale_of
@@ -31,9 +31,6 @@ from fpaco.search import (
 from fpaco.stop import Stop
 
 SEED = Parameter("seed", "seed of the random numbers", 0, 2**53 - 1, whole=True)
-REHEARSAL_ITERATIONS = 16
-MOSTLY_IDLE = 0.5
-"""Below this share of the card's capacity, another layout than the first may be faster."""
 
 
 class Trial(NamedTuple):
@@ -148,44 +145,12 @@ def _target(instance: Instance, stop: Stop) -> int:
 
 def _run_on_gpu(batch: Batch, stop: Stop, progress: Progress | None) -> list[Outcome]:
     from fpaco import gpu
+    from fpaco.rehearsal import rehearse
 
     with gpu.in_use():
-        paces = {layout: _rehearse(replace(batch, layout=layout)) for layout in _layouts(batch)}
-        layout = min(paces, key=paces.__getitem__)
-        timing = _Timing("cuda", gpu.event_clock, paces[layout])
-        search = cuda_search(batch.algorithm)
-        return _timed(search, replace(batch, layout=layout), stop, timing, progress)
-
-
-def _layouts(batch: Batch) -> tuple[str | None, ...]:
-    """The layouts that are worth timing."""
-    from fpaco import gpu
-
-    layouts = batch.algorithm.layouts
-    if batch.layout is not None or not layouts:
-        return (batch.layout,)
-    first = cuda_search(batch.algorithm).footprint(replace(batch, layout=layouts[0]), gpu.card())
-    return layouts if len(batch.colonies) < MOSTLY_IDLE * gpu.capacity(first) else layouts[:1]
-
-
-_paces: dict[object, float] = {}
-
-
-def _rehearse(batch: Batch) -> float:
-    """Verifies and warms up a batch's kernels, off the clock. Returns its seconds an iteration."""
-    from fpaco import gpu
-
-    search = cuda_search(batch.algorithm)
-    footprint = search.footprint(batch, gpu.card())
-    key = (batch.algorithm.name, batch.instance.digest, footprint, len(batch.colonies))
-    if key not in _paces:
-        gpu.prepare(footprint)
-        selftest.verify_once(batch, footprint)
-        unending = replace(batch, colonies=tuple(c._replace(target=0) for c in batch.colonies))
-        stop = Stop(REHEARSAL_ITERATIONS, time_limit=0.2)
-        course = drive(search(unending), unending, stop, gpu.event_clock)
-        _paces[key] = course.seconds / course.iterations
-    return _paces[key]
+        batch, pace = rehearse(batch)
+        timing = _Timing("cuda", gpu.event_clock, pace)
+        return _timed(cuda_search(batch.algorithm), batch, stop, timing, progress)
 
 
 def _timed(
@@ -205,7 +170,7 @@ def _timed(
     factor = scale_of(batch.instance).factor
     outcomes = []
     for colony, (tour, trace) in enumerate(zip(tours, course.traces(), strict=True)):
-        length = batch.instance.length(tour)
+        length = _measure(batch, tour, int(course.best[colony]), timing.device)
         lengths = np.append(np.maximum(trace.lengths[:-1] / factor, length), length)
         outcomes.append(
             Outcome(
@@ -221,3 +186,20 @@ def _timed(
             )
         )
     return outcomes
+
+
+def _measure(batch: Batch, tour: Cities, claimed: int, device: Device) -> float:
+    """The true length. A fault that has slipped past the self-test must not become a number."""
+    instance = batch.instance
+    try:
+        length = instance.length(tour)
+        edges = scale_of(instance).integers(instance.distances(tour, np.roll(tour, -1)))
+    except InputError as error:
+        fault = str(error)
+    else:
+        measured = int(edges.sum(dtype=np.int64))
+        if measured == claimed:
+            return length
+        fault = f"its tour of {instance.name} has integer length {measured}, not {claimed}"
+    failure = DeviceError if device == "cuda" else RuntimeError
+    raise failure(f"{batch.algorithm.name} went wrong on {device}: {fault}")

@@ -26,7 +26,7 @@ FPACO = Algorithm(
     parameters=(*_PAPER_SETTING, _K.with_default(0), _RESTART_AFTER.with_default(200)),
     iterations=2000,
     searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},
-    effort=lambda cities, parameters: parameters["ants"] * cities * (5 + cities / 30) * 1e-9,
+    effort=lambda cities, parameters: parameters["ants"] * cities * (3 + cities / 40) * 1e-9,
     max_cities=1024,
     layouts=("block", "wide"),
 )

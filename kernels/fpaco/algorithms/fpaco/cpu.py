@@ -99,7 +99,7 @@ class CpuSearch:
             traffic=np.zeros((cities if tables.every_ant_deposits(batch) else 0, width), np.uint32),
         )
         trails.closeness[:] = tables.closeness_table(batch.instance, colony.parameters["beta"])
-        self._colony = Colony(
+        self.colony = Colony(
             rule=rule,
             standing=starting_standings(1),
             distances=distances,
@@ -116,16 +116,16 @@ class CpuSearch:
         self._history = np.zeros(LONGEST_CHUNK, np.int64)
 
     def advance(self, first_iteration: int, count: int) -> None:
-        run_iterations(self._colony, self._history[:count])
+        run_iterations(self.colony, self._history[:count])
 
     def history(self, count: int) -> Int64s:
         return self._history[:count, None].copy()
 
     def tours(self) -> Cities:
-        return self._colony.best_tour[None].copy()
+        return self.colony.best_tour[None].copy()
 
     def state(self) -> Mapping[str, NDArray[Any]]:
-        colony = self._colony
+        colony = self.colony
         arrays = {"trails": colony.trails.levels, **colony.wheel._asdict()}
         copies = {name: array[None].copy() for name, array in arrays.items()}
         return copies | standing_fields(colony.standing)

@@ -1,0 +1,96 @@
+"""Ants choose with probability tau^alpha / d^beta, however light the remaining edges are."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fpaco.algorithms.fpaco.records import CITY_BITS, CITY_MASK, DEPTH_MASK, HEADS
+from fpaco.loading import cpu_search
+from tests.kernels.algorithms.fpaco.plain_rule import PlainRule
+from tests.kernels.samples import batch_of, clustered, scattered
+
+SIGNIFICANT = 1e-4
+
+CASES = {
+    "paper": (scattered(40), {}),
+    "flat": (scattered(40), {"alpha": 0.5, "beta": 1}),
+    # Between clusters, weights are below 1e-40 of those within: a float32 would have none.
+    "steep": (clustered(45, spread=1e-5), {"alpha": 5, "beta": 10}),
+}
+
+
+def after_some_iterations(case, ants):
+    """A search, and the base-2 logarithms of the weights that its last ants chose by."""
+    instance, parameters = CASES[case]
+    batch = batch_of("fpaco", instance, ants=ants, **parameters)
+    search = cpu_search(batch.algorithm)(batch)
+    search.advance(0, 3)
+    rule = PlainRule(instance.dense(), False, **batch.colonies[0].parameters)
+    trails = search.state()["trails"][0, :, : instance.cities] / 2**20
+    log_weights = trails - rule.beta * np.log2(rule.d)
+    np.fill_diagonal(log_weights, -np.inf)
+    return search, log_weights
+
+
+def tally(tours, log_weights):
+    """Observed and expected choices by [are all heads visited, the edge's rank among those left]."""
+    ants, cities = tours.shape
+    observed, expected = np.zeros((2, 2, cities))
+    by_weight = np.argsort(-log_weights, axis=1)
+    unvisited = np.ones((ants, cities), bool)
+    everyone = np.arange(ants)[:, None]
+    for step in range(1, cities - 1):
+        here = tours[:, step - 1, None]
+        unvisited[everyone, here] = False
+        order = by_weight[here[:, 0]]
+        is_open = unvisited[everyone, order]
+        left = order[is_open].reshape(ants, -1)
+        odds = np.exp2(log_weights[here, left] - log_weights[here, left[:, :1]])
+        headless = (~is_open[:, :HEADS].any(axis=1)).astype(int)
+        np.add.at(expected[:, : cities - step], headless, odds / odds.sum(axis=1, keepdims=True))
+        np.add.at(observed[:, : cities - step], headless, left == tours[:, step, None])
+    return observed, expected
+
+
+def p_value(observed, expected):
+    """Chi-squared, with the ranks that are too rare pooled."""
+    starts = np.arange(np.sum(np.cumsum(expected[::-1]) >= 10))
+    assert len(starts) >= 2
+    return stats.chisquare(
+        np.add.reduceat(observed, starts), np.add.reduceat(expected, starts)
+    ).pvalue
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_choices_follow_the_weights_also_when_all_heads_are_visited(case):
+    search, log_weights = after_some_iterations(case, ants=16000)
+    tours = search.colony.ants.tours.T.astype(int)
+    observed, expected = tally(tours, log_weights)
+    assert observed[1].sum() > 5000
+    assert p_value(observed[0], expected[0]) > SIGNIFICANT
+    assert p_value(observed[1], expected[1]) > SIGNIFICANT
+    assert stats.chisquare(np.bincount(tours[:, 0])).pvalue > SIGNIFICANT
+
+
+def test_that_test_notices_slightly_wrong_weights():
+    search, log_weights = after_some_iterations("paper", ants=16000)
+    observed, expected = tally(search.colony.ants.tours.T.astype(int), 1.1 * log_weights)
+    assert p_value(observed[0], expected[0]) < SIGNIFICANT
+    assert p_value(observed[1], expected[1]) < SIGNIFICANT
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_heads_and_rest_add_up_to_the_weights_and_the_bound_holds(case):
+    search, log_weights = after_some_iterations(case, ants=20)
+    heads, rest = (search.state()[name][0].astype(np.int64) for name in ("heads", "rest"))
+    cities = len(log_weights)
+    weights = np.ldexp(rest, -(rest & DEPTH_MASK) - CITY_BITS)[:, :cities]
+    assert np.all(weights.sum(axis=1) < heads[:, HEADS])
+
+    weights[np.arange(cities)[:, None], heads[:, :HEADS] & CITY_MASK] += (
+        heads[:, :HEADS] >> CITY_BITS
+    )
+    exact = np.exp2(22 + log_weights - log_weights.max(axis=1, keepdims=True))
+    # Scaling real distances to integers moves the shortest of the steep case by this much.
+    tolerance = 1e-2 if case == "steep" else 3e-6
+    np.testing.assert_allclose(weights, exact, rtol=tolerance, atol=1e-290)
