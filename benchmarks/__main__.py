@@ -3,6 +3,8 @@
 import typer
 
 from benchmarks.large import large
+from benchmarks.speed import growth, speed
+from benchmarks.startup import startup
 from benchmarks.trails import trails
 
 app = typer.Typer(
@@ -11,6 +13,9 @@ app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
 )
+app.command()(speed)
+app.command()(growth)
+app.command()(startup)
 app.command()(large)
 app.command()(trails)
 

@@ -92,6 +92,13 @@ def run(binary: Path, arguments: Sequence[object], folder: Path) -> Finished:
     return Finished(process.stdout, _children_seconds() - before, time.perf_counter() - start)
 
 
+def acotsp(binary: Path, instance: Instance, arguments: Sequence[object]) -> Result:
+    """One run of Stützle's ACOTSP, with no time limit."""
+    with scratch_folder(instance) as folder:
+        finished = run(binary, ["-i", PROBLEM_FILE, "-t", 0, "-r", 1, *arguments], folder)
+    return Result(finished.number(r"Best Solution in try 0 is (\d+)"), finished.cpu_seconds)
+
+
 def focused_aco(binary: Path, instance: Instance, options: Mapping[str, object]) -> FocusedResult:
     """Skinderowicz's FocusedACO on one thread. To it, a `seed` of 0 means any."""
     settings = {"problem": PROBLEM_FILE, "threads": 1, "picture": "false", **options}

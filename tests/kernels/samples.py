@@ -14,10 +14,10 @@ def scattered(cities, side=1000, metric="EUC_2D", seed=0):
 
 
 def clustered(cities, spread, seed=0):
-    """Five clusters in the unit square, each `spread` wide."""
+    """Five clusters in a square of side 1e8, each `spread` of that wide."""
     rng = np.random.default_rng(seed)
     centres = rng.random((5, 2))[np.arange(cities) % 5]
-    return Instance.from_coordinates(centres + spread * rng.random((cities, 2)))
+    return Instance.from_coordinates(1e8 * (centres + spread * rng.random((cities, 2))), "EUC_2D")
 
 
 def one_way(cities, seed=0):

@@ -17,7 +17,13 @@ from tests.kernels.samples import batch_of, scattered
 from tests.needs import ROOT
 
 # A change to any of these must come with a new revision, or old results would resume as new.
-FINGERPRINTS = {}
+FINGERPRINTS = {
+    ("fpaco", "1"): "81416f06da98",
+    ("fpaco-printed", "1"): "7b3cf3adbdaa",
+    ("fpaco-large", "1"): "6b5a06ee728d",
+    ("mmas-rwm-bt", "1"): "4f96dab2db7c",
+    ("esaco", "1"): "b9a61a49553f",
+}
 
 every_algorithm = pytest.mark.parametrize("name", ALGORITHMS)
 

@@ -91,6 +91,4 @@ def test_heads_and_rest_add_up_to_the_weights_and_the_bound_holds(case):
         heads[:, :HEADS] >> CITY_BITS
     )
     exact = np.exp2(22 + log_weights - log_weights.max(axis=1, keepdims=True))
-    # Scaling real distances to integers moves the shortest of the steep case by this much.
-    tolerance = 1e-2 if case == "steep" else 3e-6
-    np.testing.assert_allclose(weights, exact, rtol=tolerance, atol=1e-290)
+    np.testing.assert_allclose(weights, exact, rtol=3e-6, atol=1e-290)

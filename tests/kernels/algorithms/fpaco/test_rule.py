@@ -5,7 +5,7 @@ import pytest
 
 from fpaco.loading import cpu_search
 from tests.kernels.algorithms.fpaco.plain_rule import PlainRule
-from tests.kernels.samples import batch_of, one_way, scattered
+from tests.kernels.samples import batch_of, clustered, one_way, scattered
 
 TOLERANCE = 2e-5
 
@@ -25,7 +25,7 @@ def follow(batch, iterations):
         assert clear.sum() > 0.5 * cities * (cities - 1)
         np.testing.assert_allclose(tau[clear], expected[clear], rtol=TOLERANCE)
 
-        np.fill_diagonal(tau, 1)
+        np.fill_diagonal(tau, np.nan)
         tours = search.colony.ants.tours.T[: parameters["ants"]].astype(int)
         expected, margin = rule.next_trails(tau, tours)
         assert state["ties"][0] == rule.ties
@@ -33,7 +33,7 @@ def follow(batch, iterations):
 
 
 def test_floor_ceiling_and_restart_at_the_papers_setting():
-    seen = follow(batch_of("fpaco", scattered(30), restart_after=60), 150)
+    seen = follow(batch_of("fpaco", clustered(40, spread=0.02), restart_after=60), 150)
     assert seen >= {"floor", "spared by the cap", "ceiling", "ties", "restart"}
 
 
