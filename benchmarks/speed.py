@@ -92,9 +92,8 @@ def _compare(
         gap = fmean(100 * (results[column].length / instance.optimum - 1) for results in by_round)
         ratio = median(results[column].cpu_seconds / results[0].cpu_seconds for results in by_round)
         spread = f"{min(steps):.1f} to {max(steps):.1f}"
-        print(
-            f"{instance.name:10} {name:12} {median(steps):9.1f} {spread:>15} {gap:6.2f} {ratio:6.1f}"
-        )
+        figures = f"{median(steps):9.1f} {spread:>15} {gap:6.2f} {ratio:6.1f}"
+        print(f"{instance.name:10} {name:12} {figures}")
 
 
 def _step_nanoseconds(result: Result, instance: Instance, iterations: int) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from fpaco.arrays import Int64s, Reals
 
 
-@numba.njit
+@numba.njit()
 def _build_tour(weights: Reals, rng: np.random.Generator) -> Int64s:
     """The cities before `step` are the tour so far, and the others are unvisited."""
     cities = len(weights)
@@ -24,7 +24,7 @@ def _build_tour(weights: Reals, rng: np.random.Generator) -> Int64s:
     return tour
 
 
-@numba.njit
+@numba.njit()
 def _shortest_of(
     ants: int, weights: Reals, distances: Reals, rng: np.random.Generator
 ) -> tuple[float, Int64s]:

@@ -33,7 +33,7 @@ def after_some_iterations(case, ants):
 
 
 def tally(tours, log_weights):
-    """Observed and expected choices by [are all heads visited, the edge's rank among those left]."""
+    """Observed and expected choices by [are all heads visited, rank among the edges left]."""
     ants, cities = tours.shape
     observed, expected = np.zeros((2, 2, cities))
     by_weight = np.argsort(-log_weights, axis=1)
