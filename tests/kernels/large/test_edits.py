@@ -15,7 +15,7 @@ from fpaco.jit import entry
 @entry
 def play(frozen, table, flips, edits, travelled):
     reset(table, frozen)
-    route = Route(table, frozen.stops)
+    route = Route(table, frozen.visits)
     for row in range(len(flips)):
         flip(route, flips[row, 0], flips[row, 1], flips[row, 2], flips[row, 3])
     for city in frozen.order:
@@ -46,7 +46,7 @@ def test_a_table_and_its_edit_follow_any_flips(cities, count, seed):
 
     merge(frozen, edits)
     assert edges_of(frozen.order) == edges_of(expected)
-    assert np.array_equal(frozen.stops["position"][frozen.order], np.arange(cities))
+    assert np.array_equal(frozen.visits["position"][frozen.order], np.arange(cities))
 
 
 def reversal(first, last, change):

@@ -8,9 +8,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from numba.extending import is_jitted
 
 import fpaco
 from fpaco import Instance, Metric
+from fpaco.algorithms.large import LARGE
+from fpaco.loading import cpu_search
 from fparun.instances import generate, load_instance
 from tests.kernels.large.cases import KINDS, integer_length, new_search, random_instance
 from tests.needs import ROOT
@@ -59,6 +62,20 @@ def test_neither_chunks_nor_the_order_of_the_ants_change_a_bit(kind):
     np.testing.assert_equal(everything_of(shuffled), everything_of(plain))
 
 
+def test_no_kind_of_instance_compiles_anything_on_the_clock():
+    cpu_search(LARGE)
+    for kind, cities in itertools.product(KINDS, (2, 3, 40)):
+        new_search(random_instance(kind, cities), seed=2**53 - 1).advance(0, 30)
+    entries = [
+        function
+        for name, module in sys.modules.items()
+        if name.startswith("fpaco.algorithms.large.")
+        for function in vars(module).values()
+        if is_jitted(function) and "no_cpython_wrapper" not in function.targetoptions
+    ]
+    assert {len(function.signatures) for function in entries} == {1}
+
+
 def test_a_colony_freezes_at_its_target():
     instance = random_instance(Metric.EUC_2D, 300)
     stopped = new_search(instance)
@@ -71,9 +88,9 @@ def test_a_colony_freezes_at_its_target():
 def test_results_are_those_of_this_revision():
     instance = generate("clustered", 500, 1)
     lengths = [
-        fpaco.solve(instance, seed=1, iterations=iterations).length for iterations in (1, 20, 60)
+        fpaco.solve(instance, seed=1, iterations=iterations).length for iterations in (1, 2, 60)
     ]
-    assert lengths == [7670088, 6929996, 6923598]
+    assert lengths == [6957366, 6937703, 6923330]
 
 
 @pytest.mark.slow
@@ -89,10 +106,10 @@ def test_a_cpu_without_vector_units_gets_the_same_results():
     "change", [{"seed": 1}, {"alpha": 0}, {"alpha": 5}, {"beta": 10}, {"rho": 1 - 1e-9}]
 )
 def test_the_seed_and_each_parameter_steer_the_walks(change):
-    # The first 16 iterations are the scouts'; a few later, all settings meet in one tour.
+    # The first iteration is the scouts', and a few later all settings meet in one tour.
     instance = generate("uniform", 1000, 1)
     default, changed = (
-        fpaco.solve(instance, iterations=17, **arguments) for arguments in ({}, change)
+        fpaco.solve(instance, iterations=2, **arguments) for arguments in ({}, change)
     )
     assert not np.array_equal(changed.tour, default.tour)
     assert changed.length == pytest.approx(default.length, rel=0.02)

@@ -22,7 +22,7 @@ def test_trails_and_weights_follow_the_rule(alpha, beta, rho):
     trails.levels[:] = np.random.default_rng(0).integers(FLOOR, 3 * FLOOR, trails.levels.shape)
     evaporated = trails.levels * (1 - rho)
     roulette = Roulette(candidates.cities, np.zeros_like(trails.levels))
-    update_trails(trails, roulette, tour_through(np.arange(200, dtype=np.uint32)).stops, 1)
+    update_trails(trails, roulette, tour_through(np.arange(200, dtype=np.uint32)).visits, 1)
 
     on_tour = np.isin((candidates.cities - np.arange(200)[:, None]) % 200, (1, 199))
     faded, kept = ~on_tour & (evaporated < FLOOR - 1), ~on_tour & (evaporated > FLOOR + 1)

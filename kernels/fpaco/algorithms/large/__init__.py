@@ -3,6 +3,8 @@
 docs/large.md describes it. Read `cpu.py` first for an iteration, then `colony.py` for an ant.
 """
 
+import math
+
 from fpaco.algorithm import ALPHA, BETA, RHO, Algorithm
 
 CITIES_PER_ANT = 8
@@ -13,8 +15,8 @@ SECONDS_PER_ANT = 60e-6
 
 
 def ants_for(cities: int) -> int:
-    """The ants of one iteration."""
-    return min(max(cities // CITIES_PER_ANT, FEWEST_ANTS), MOST_ANTS)
+    """The ants that go out together."""
+    return min(max(math.ceil(cities / CITIES_PER_ANT), FEWEST_ANTS), MOST_ANTS)
 
 
 LARGE = Algorithm(

@@ -18,7 +18,7 @@ class World(NamedTuple):
     """What all ants read, and none writes."""
 
     space: Space
-    stops: Records
+    visits: Records
     neighbours: Records
 
 

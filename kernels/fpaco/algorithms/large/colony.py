@@ -1,4 +1,4 @@
-"""The ants of one iteration. Each reads the frozen tour and writes only its own edit.
+"""The ants of one outing. Each reads the frozen tour and writes only its own edit.
 
 So they can run in any order, or all at once, with the same result.
 """
@@ -23,7 +23,7 @@ SCOUT_STRIDE = 1_000_003
 
 
 class Outing(NamedTuple):
-    """One iteration's orders."""
+    """The orders for the ants that share one frozen tour."""
 
     seed: int
     iteration: int
@@ -40,7 +40,7 @@ def send_ants(
     outing: Outing, world: World, order: Words, roulette: Roulette, ant: Ant, edits: Records
 ) -> None:
     """Runs the ants in turn, in the memory of one. Those that did no harm leave an edit."""
-    frozen = Tour(order, world.stops)
+    frozen = Tour(order, world.visits)
     table: Table = ant.tables[LIVE]
     for number in outing.ants:
         reset(table, frozen)

@@ -24,8 +24,11 @@ from fpaco.jit import entry
 from fpaco.search import Batch
 
 SCOUTS_PER_CITY = 2
+"""The first ants on a fresh tour only search: it has faults enough without a walk."""
+SCOUT_OUTINGS = 16
+"""In one iteration. Scouts are that much quicker, and time limits rely on an even pace."""
 PATIENCE_PER_CITY = 1
-"""The colony starts afresh after this many ants in a row have found no shorter tour."""
+"""The colony starts afresh once this many ants a city have in a row found no shorter tour."""
 RESTART_NOISE = 0.5
 GREEDY_STREAM, TRAILS_STREAM = -1, -2
 """The colony draws its own random numbers as ants with these numbers would."""
@@ -76,23 +79,26 @@ class CpuSearch:
         seed = self._colony.seed
         if iteration == 0 or self._ants_in_vain > PATIENCE_PER_CITY * self._cities:
             self._start(RESTART_NOISE if iteration else 0, _key(seed, iteration, GREEDY_STREAM))
-        tour = tour_through(self._order)
-        update_trails(
-            self._trails, self._roulette, tour.stops, _key(seed, iteration, TRAILS_STREAM)
-        )
-        list_neighbours(self._space, self._candidates, tour.stops, self._neighbours)
+        trails_key = _key(seed, iteration, TRAILS_STREAM)
+        update_trails(self._trails, self._roulette, tour_through(self._order).visits, trails_key)
 
         scouting = self._ants_sent < SCOUTS_PER_CITY * self._cities
-        outing = Outing(seed, iteration, self.ant_order, scouting, self._ants_sent)
-        world = World(self._space, tour.stops, self._neighbours)
-        send_ants(outing, world, tour.order, self._roulette, self._ant, self._edits)
-        change = merge(tour, self._edits)
-
-        self._length += change
-        self._ants_sent += len(outing.ants)
-        self._ants_in_vain = 0 if change or scouting else self._ants_in_vain + len(outing.ants)
+        ants = len(self.ant_order)
+        for _ in range(SCOUT_OUTINGS if scouting else 1):
+            change = self._send(Outing(seed, iteration, self.ant_order, scouting, self._ants_sent))
+            self._length += change
+            self._ants_sent += ants
+            self._ants_in_vain = 0 if change or scouting else self._ants_in_vain + ants
         if self._length < self._best_length:
             self._best_order, self._best_length = self._order.copy(), self._length
+
+    def _send(self, outing: Outing) -> int:
+        """Freezes the tour, runs the ants and merges their edits. Returns the added length."""
+        tour = tour_through(self._order)
+        list_neighbours(self._space, self._candidates, tour.visits, self._neighbours)
+        world = World(self._space, tour.visits, self._neighbours)
+        send_ants(outing, world, tour.order, self._roulette, self._ant, self._edits)
+        return merge(tour, self._edits)
 
     def _start(self, noise: float, key: int) -> None:
         self._order = greedy_tour(self._space, self._candidates, noise, key)
@@ -102,4 +108,5 @@ class CpuSearch:
 
 @entry
 def _key(seed: int, iteration: int, stream: int) -> int:
+    """`ant_key`, for Python to call."""
     return ant_key(seed, iteration, stream)

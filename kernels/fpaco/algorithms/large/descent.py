@@ -72,7 +72,7 @@ class Opening(NamedTuple):
 @inlined
 def descend(ant: Ant, world: World, most_pieces: int) -> int:
     """Improves the ant's tour around its queued cities for as long as it can. Returns the gain."""
-    route = Route(ant.tables[LIVE], world.stops)
+    route = Route(ant.tables[LIVE], world.visits)
     total = 0
     while ant.queue.first < ant.queue.end:
         edited = route.table.count > 1
@@ -82,7 +82,7 @@ def descend(ant: Ant, world: World, most_pieces: int) -> int:
         _, behind, ahead = look(route, t1, FORWARD)
         for t2 in (min(behind, ahead), max(behind, ahead)):
             # Earlier ants have tried the frozen tour's edges; this one sees to its own.
-            if edited and has_edge(world.stops, t1, t2):
+            if edited and has_edge(world.visits, t1, t2):
                 continue
             gain = _chain(ant, world, t1, t2, most_pieces)
             total += gain
@@ -98,7 +98,7 @@ def _chain(ant: Ant, world: World, t1: City, t2: City, most_pieces: int) -> int:
     Each move begins by removing the edge that closed the one before. If that leads to no gain,
     the tour is put back as it was.
     """
-    route = Route(ant.tables[LIVE], world.stops)
+    route = Route(ant.tables[LIVE], world.visits)
     open_gain = distance(world.space, t1, t2)
     clear(ant.chain)
     for depth in range(1, LONGEST_CHAIN + 1):

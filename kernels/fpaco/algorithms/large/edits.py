@@ -47,12 +47,12 @@ def write_edit(edit: Edit, table: Table, frozen: Tour) -> None:
     for piece in range(table.count):
         low, high = frozen.order[table.key[piece] >> PIECE_BITS], frozen.order[table.high[piece]]
         beyond_low, beyond_high = table.beyond_low[piece], table.beyond_high[piece]
-        after = frozen.stops[high].after
+        after = frozen.visits[high].after
         if after != beyond_high and not (low == high and after == beyond_low):
             edit.removed[removed], edit.removed[removed + 1] = high, after
             removed += 2
         for end, beyond in ((low, beyond_low), (high, beyond_high)):
-            if end < beyond and not has_edge(frozen.stops, end, beyond):
+            if end < beyond and not has_edge(frozen.visits, end, beyond):
                 edit.added[added], edit.added[added + 1] = end, beyond
                 added += 2
     edit.edges = added // 2
@@ -140,10 +140,10 @@ def _rewrite(tour: Tour, stretches: int, plan: Plan, moved: Words) -> None:
     position = (plan.starts[plan.longest] + plan.sizes[plan.longest]) % count
     for index in range(total):
         tour.order[position] = moved[index]
-        tour.stops[moved[index]].position = position
+        tour.visits[moved[index]].position = position
         position = position + 1 if position + 1 < count else 0
 
 
 @inlined
 def _position(tour: Tour, city: City) -> int:
-    return int(np.int64(tour.stops[city].position))
+    return int(np.int64(tour.visits[city].position))

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from fpaco.algorithms.large.records import City, Records, Whole
-from fpaco.algorithms.large.tour import Stop, Tour
+from fpaco.algorithms.large.tour import Tour, Visit
 from fpaco.arrays import Int32s, Words
 from fpaco.hashing import mix
 from fpaco.jit import compiled, inlined
@@ -39,10 +39,10 @@ class Table:
 
 
 class Route(NamedTuple):
-    """An ant's tour: its table, and the stops of the frozen tour that it refers to."""
+    """An ant's tour: its table, and the visits of the frozen tour that it refers to."""
 
     table: Table
-    stops: Records
+    visits: Records
 
 
 class Sight(NamedTuple):
@@ -66,14 +66,14 @@ def reset(table: Table, frozen: Tour) -> None:
 @inlined
 def look(route: Route, city: City, direction: int) -> Sight:
     table = route.table
-    stop: Stop = route.stops[city]
-    piece, low = _find(table, stop.position)
+    visit: Visit = route.visits[city]
+    piece, low = _find(table, visit.position)
     # Both are read before the choice, so that it compiles to no branch.
-    before, beyond_low = stop.before, table.beyond_low[piece]
-    after, beyond_high = stop.after, table.beyond_high[piece]
-    before = beyond_low if stop.position == low else before
-    after = beyond_high if stop.position == table.high[piece] else after
-    place = (table.offset[piece] + table.sign[piece] * stop.position) * direction
+    before, beyond_low = visit.before, table.beyond_low[piece]
+    after, beyond_high = visit.after, table.beyond_high[piece]
+    before = beyond_low if visit.position == low else before
+    after = beyond_high if visit.position == table.high[piece] else after
+    place = (table.offset[piece] + table.sign[piece] * visit.position) * direction
     behind, ahead = (before, after) if table.sign[piece] == direction else (after, before)
     return Sight(place, behind, ahead)
 
@@ -121,7 +121,7 @@ def _cut(route: Route, city: City, following: City, city_to: City, following_to:
     Returns the city's place.
     """
     table = route.table
-    position, next_position = route.stops[city].position, route.stops[following].position
+    position, next_position = route.visits[city].position, route.visits[following].position
     piece, _ = _find(table, position)
     next_piece, _ = _find(table, next_position)
     sign = table.sign[piece]

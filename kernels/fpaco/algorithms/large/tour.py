@@ -9,7 +9,7 @@ from fpaco.arrays import Words
 from fpaco.jit import inlined
 
 
-class Stop:
+class Visit:
     """Where a city is in the tour."""
 
     position: City
@@ -19,19 +19,19 @@ class Stop:
 
 class Tour(NamedTuple):
     order: Words
-    stops: Records
-    """A `Stop` for each city."""
+    visits: Records
+    """A `Visit` for each city."""
 
 
 def tour_through(order: Words) -> Tour:
-    stops = new_records(Stop, len(order))
-    stops["position"][order] = np.arange(len(order))
-    stops["before"][order] = np.roll(order, 1)
-    stops["after"][order] = np.roll(order, -1)
-    return Tour(order, stops)
+    visits = new_records(Visit, len(order))
+    visits["position"][order] = np.arange(len(order))
+    visits["before"][order] = np.roll(order, 1)
+    visits["after"][order] = np.roll(order, -1)
+    return Tour(order, visits)
 
 
 @inlined
-def has_edge(stops: Records, a: City, b: City) -> bool:
-    stop: Stop = stops[a]
-    return (stop.before == b) | (stop.after == b)
+def has_edge(visits: Records, a: City, b: City) -> bool:
+    visit: Visit = visits[a]
+    return (visit.before == b) | (visit.after == b)

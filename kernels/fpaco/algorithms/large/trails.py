@@ -56,14 +56,14 @@ def _power(shares: Reals, exponent: float, full: int) -> Int32s:
 
 
 @entry
-def update_trails(trails: Trails, roulette: Roulette, stops: Records, key: int) -> None:
+def update_trails(trails: Trails, roulette: Roulette, visits: Records, key: int) -> None:
     """Evaporates, deposits on the tour's edges, compensates, and works out the new weights."""
     cities, slots = trails.levels.shape
     for city in range(cities):
         for slot in range(slots):
             level = trails.levels[city, slot]
             level = level * ((1 << EVAPORATION_BITS) - trails.evaporation) >> EVAPORATION_BITS
-            if has_edge(stops, city, roulette.cities[city, slot]):
+            if has_edge(visits, city, roulette.cities[city, slot]):
                 level = CEILING
             elif level < FLOOR:
                 level = CEILING - (draw(key, city * slots + slot) * (CEILING // 2) >> 32)

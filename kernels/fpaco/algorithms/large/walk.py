@@ -49,19 +49,21 @@ def walk(ant: Ant, world: World, roulette: Roulette, city: City, key: int) -> in
 
     Where the ant draws another city than the next, it fetches a stretch that begins there.
     """
-    route = Route(ant.tables[LIVE], world.stops)
+    route = Route(ant.tables[LIVE], world.visits)
     twins = world.space.formula == Formula.TWINS
+    # The ant sets out with its back to `rear`, and no stretch may cut into its path from there.
     start = look(route, city, FORWARD)
     rear = start.ahead if pick(key, 0, FOR_DIRECTION, 2) else start.behind
     previous = rear = twin(city) if twins else rear
     append(ant.path, rear)
     change = new_edges = 0
-    for step in range(1, 1 + min(MOST_STEPS, len(world.stops) - SPARE_CITIES)):
+    for step in range(1, 1 + min(MOST_STEPS, len(world.visits) - SPARE_CITIES)):
         append(ant.path, city)
         direction = heading(route, previous, city)
         following = chosen = look(route, city, direction).ahead
         if not (twins and following == twin(city)):
-            chosen = spin(roulette, ant.path, city, following, draw(key, step * DRAWS_PER_STEP))
+            chance = draw(key, step * DRAWS_PER_STEP + FOR_CITY)
+            chosen = spin(roulette, ant.path, city, following, chance)
         if chosen != following:
             # Among twins, a stretch keeps its direction and holds whole pairs.
             along = twins or pick(key, step, FOR_DIRECTION, 2) == 1
