@@ -17,4 +17,3 @@ grid:
 
 # A large card holds more colonies than this. If the report says so, raise this and `batch`.
 repetitions: 256
-prove_optima: true

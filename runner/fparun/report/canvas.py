@@ -140,7 +140,7 @@ def log_scale(axes: Axes, direction: Literal["x", "y"]) -> None:
     low, high = axes.get_xlim() if direction == "x" else axes.get_ylim()
     decades = 10.0 ** np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     most = MOST_TICKS[direction]
-    for steps in ((1, 2, 5), (1, 3), (1,)):
+    for steps in ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
         ticks = [tick for tick in np.outer(decades, steps).ravel() if low <= tick <= high]
         if len(ticks) <= most:
             break

@@ -22,6 +22,7 @@ MOST_EFFECT_LINES = 6
 MOST_EFFECT_PANELS = 12
 MOST_VALUE_TICKS = 7
 MOST_SPEEDUP_PANELS = 8
+LONE_PANEL_SHAPE = 0.5
 DODGE = 0.6
 """The share of an instance's width over which its markers are spread."""
 
@@ -180,6 +181,8 @@ def effects_plot(found: Findings) -> Plot | None:
         axes.set_xlabel(wording.printable(str(parameter).removeprefix("option_")))
         canvas.title(axes, str(algorithm))
         canvas.gap_scale(axes, effects["mean_gap_percent"])
+    if len(grid) == 1:
+        grid[0].set_box_aspect(LONE_PANEL_SHAPE)
     canvas.label_left(grid, f"Mean {_gap_words(found)}")
     canvas.legend(figure, looks)
     caption = (

@@ -147,7 +147,7 @@ def _tests(name: str, pairs: str, found: Findings, data: pd.DataFrame, by: list[
         text_column("Against", rows["baseline"], grouping=True),
         text_column("Setting", rows["label"], grouping=True),
         *(instance_column(found, rows[column]) for column in by),
-        number_column("Shorter/equal/longer", score, str),
+        number_column("Shorter, equal, longer", score, str),
         *(
             [number_column("Gap difference", rows["mean_gap_difference"], "{:+.2f}".format)]
             if by
