@@ -83,13 +83,14 @@ class Crew:
         bring up nodes, and the idle workers that keep them.
         """
         present = self.present
+        room = self._pool.limit(self.kind) - sum(bool(member.launches) for member in present)
         for member in present:
-            if schedule and not member.busy:
+            if schedule and room > 0 and not member.busy:
                 self._assign(member, schedule.next_task(member.capacities, len(self.members)))
-        occupied = [member for member in present if member.launches]
+                room -= 1
         spare = [member for member in self.members.values() if not member.launches]
-        room = min(self._pool.limit(self.kind) - len(occupied), max(FEWEST_REQUESTS, len(present)))
-        wanted = schedule.launches_waiting(int(room))
+        requests = max(FEWEST_REQUESTS, len(present))
+        wanted = schedule.launches_waiting(int(max(0, min(room, requests))))
         for _ in range(wanted - len(spare)):
             self._start(schedule)
         if not keep_idle:

@@ -142,7 +142,9 @@ class Dispatcher:
                 department.crew.note_failed_start(failure.cause)
             return
         if failure.trouble is Trouble.MEMORY and not launch.probe:
-            member.capacities |= {run.cell: max(1, len(launch.runs) // 2) for run in launch.runs}
+            half = max(1, len(launch.runs) // 2)
+            for cell in {run.cell for run in launch.runs}:
+                member.capacities[cell] = min(half, member.capacities.get(cell, half))
         self._judge(department, launch, failure)
 
     def _judge(self, department: _Department, launch: Launch, failure: Failed) -> None:

@@ -10,7 +10,7 @@ SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
 
 
 class Interrupts:
-    """While it is entered, a first signal only sets `received`; a second raises at once."""
+    """A first signal sets `received`, to raise `KeyboardInterrupt` on leaving. A second raises."""
 
     def __init__(self) -> None:
         self.received = False
@@ -28,6 +28,9 @@ class Interrupts:
     ) -> None:
         for number, handler in self._before.items():
             signal.signal(number, handler)
+        # A signal reaches Ray's processes too, so it also explains any error from them.
+        if self.received:
+            raise KeyboardInterrupt from None
 
     def listen(self) -> None:
         """Call it again after Ray has started, which puts a handler of its own in place."""

@@ -75,6 +75,7 @@ class Store:
         self._keep_inputs(grid)
         for part in inventory.parts:
             self._restate(part, grid)
+        _warn_of_earlier_versions(folder, inventory.parts, grid)
         self._number = max([1, *(int(part.stem.removeprefix("part-")) for part in inventory.parts)])
         self._open_rows = self._read(self._part(self._number))
 
@@ -145,8 +146,7 @@ class Store:
                 row |= {"instance": instance.name, "optimum": optimum}
             return row
 
-        distinct = results.read_part(part, _NAMES).group_by(_NAMES).aggregate([]).to_pylist()
-        if all(row == restated(row) for row in distinct):
+        if all(row == restated(row) for row in _distinct(part, _NAMES)):
             return
         rows = [restated(row) for row in self._read(part).to_pylist()]
         for row in rows:
@@ -197,6 +197,26 @@ def open_store(folder: Path, grid: Grid) -> Iterator[Store]:
             store.flush()
     finally:
         lock.release()
+
+
+def _distinct(part: Path, columns: list[str]) -> list[Row]:
+    rows: list[Row] = results.read_part(part, columns).group_by(columns).aggregate([]).to_pylist()
+    return rows
+
+
+def _warn_of_earlier_versions(folder: Path, parts: list[Path], grid: Grid) -> None:
+    """Their rows stay, and someone who groups by name alone would mix them with the new ones."""
+    current = {
+        ("instance", "instance_digest"): {each.name: each.digest for each in grid.instances},
+        ("algorithm", "revision"): {each.algorithm: each.revision for each in grid.settings},
+    }
+    for (name, version), versions in current.items():
+        stored = {(r[name], r[version]) for part in parts for r in _distinct(part, [name, version])}
+        for changed in sorted({key for key, old in stored if versions.get(key, old) != old}):
+            log.warning(
+                "%s also holds runs of an earlier %s. They do not count for this sweep; the "
+                "column %s tells them apart.", folder, changed, version
+            )
 
 
 def _check_strangers(folder: Path, parts: list[Path], warn: bool = True) -> None:

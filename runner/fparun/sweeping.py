@@ -133,8 +133,6 @@ class Session:
                 self._dispatcher.run(missing, self._go_on, keep_workers=more_to_come)
             self._store.flush()
         self.out_of_time &= self.tally.ended < self.tally.total
-        if self._interrupts.received:
-            raise KeyboardInterrupt
 
     def close(self) -> None:
         self._cleanup.close()

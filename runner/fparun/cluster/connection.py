@@ -49,7 +49,12 @@ def connected(address: str | None) -> Iterator[None]:
             _reread_environment()
             folder = None if address else stack.enter_context(_temporary_folder())
             stack.callback(ray.shutdown)
-            _join(address) if address else _start(folder)
+            # What SIGTERM means is the caller's to say, also during the seconds that this takes.
+            with mock.patch("ray._private.utils.set_sigterm_handler"):
+                if address:
+                    _join(address)
+                else:
+                    _start(folder)
         yield
 
 

@@ -34,6 +34,7 @@ class RayPool:
     def __init__(self, workers: int | None, embedded: bool) -> None:
         self._workers = workers
         self._local = ray.cluster_resources() if embedded else None
+        self._cores, self._cpus = len(machine.separate_cores()), len(machine.usable_cpus())
         self._actor_class: Any = ray.remote(max_restarts=0, max_task_retries=0)(FparunWorker)
         self._numbers = itertools.count()
         self._actors: dict[Hashable, tuple[Any, Kind]] = {}
@@ -50,8 +51,8 @@ class RayPool:
             return min(self._workers or math.inf, float(self._local.get("GPU", 0)))
         # Each GPU's worker is left a core to launch from.
         hosts = sum(other.device == "cuda" for _, other in self._actors.values())
-        wanted = self._workers or len(machine.separate_cores()) - hosts
-        return max(1, min(wanted, len(machine.usable_cpus()), int(self._local["CPU"])))
+        wanted = self._workers or self._cores - hosts
+        return max(1, min(wanted, self._cpus, int(self._local["CPU"])))
 
     def offers(self, kind: Kind) -> bool:
         resource = f"accelerator_type:{kind.gpu}" if kind.gpu else str(kind)

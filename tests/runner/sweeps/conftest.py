@@ -1,0 +1,89 @@
+"""Fixtures for the tests of sweeps."""
+
+import logging
+import shutil
+import signal
+import sys
+from contextlib import nullcontext
+from pathlib import Path
+from textwrap import dedent
+from typing import NamedTuple
+
+import pytest
+
+from fpaco import devices
+from fparun import cli
+from fparun.cli.terminal import console
+from tests.runner.sweeps.local_pool import LocalPool
+
+
+class Result(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def grid_file(tmp_path, monkeypatch):
+    """Writes grid.yaml into an empty current folder, beside the sample solvers as mine.py."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    shutil.copy(Path(__file__).with_name("solvers.py"), "mine.py")
+
+    def write(text):
+        sys.modules.pop("mine", None)
+        Path("grid.yaml").write_text(dedent(text), encoding="utf-8")
+        return Path("grid.yaml")
+
+    yield write
+    sys.modules.pop("mine", None)
+
+
+@pytest.fixture
+def gpus(monkeypatch):
+    """Says which GPUs this process sees; at first, none."""
+
+    def install(*names):
+        found = tuple(devices.Gpu(name, 80, 2**34) for name in names)
+        driver = devices.Driver(found, (12, 8) if found else None, "" if found else "none here")
+        monkeypatch.setattr(devices, "driver", lambda: driver)
+
+    install()
+    return install
+
+
+@pytest.fixture
+def local_pool(monkeypatch, gpus):
+    """Sweeps in this process use this pool, and never start Ray."""
+    pool = LocalPool()
+    monkeypatch.setattr("fparun.sweeping.connected", lambda address: nullcontext())
+    monkeypatch.setattr("fparun.cluster.pool.RayPool", lambda workers, embedded: pool)
+    return pool
+
+
+@pytest.fixture
+def fparun(monkeypatch, capsys, local_pool):
+    """Runs the command line in this process."""
+    for logger in map(logging.getLogger, ("fpaco", "fparun")):
+        for name in ("handlers", "propagate", "level"):
+            monkeypatch.setattr(logger, name, getattr(logger, name))
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["fparun", *map(str, arguments)])
+        console.cache_clear()
+        with pytest.raises(SystemExit) as stopped:
+            cli.main()
+        return Result(stopped.value.code or 0, *capsys.readouterr())
+
+    handler = signal.getsignal(signal.SIGTERM)
+    yield run
+    signal.signal(signal.SIGTERM, handler)
+    console.cache_clear()
+
+
+@pytest.fixture
+def messages(caplog, monkeypatch):
+    """What the runner logs."""
+    monkeypatch.setattr(logging.getLogger("fparun"), "propagate", True)
+    caplog.set_level(logging.INFO, "fparun")
+    return caplog
