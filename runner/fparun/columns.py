@@ -77,6 +77,7 @@ VERSIONS = {
     "ray_version": TEXT,
     "cupy_version": TEXT,
     "nvrtc_version": TEXT,
+    "cuda_version": TEXT,
     "driver_version": TEXT,
 }
 

@@ -215,7 +215,10 @@ def _warn_of_earlier_versions(folder: Path, parts: list[Path], grid: Grid) -> No
         for changed in sorted({key for key, old in stored if versions.get(key, old) != old}):
             log.warning(
                 "%s also holds runs of an earlier %s. They do not count for this sweep; the "
-                "column %s tells them apart.", folder, changed, version
+                "column %s tells them apart.",
+                folder,
+                changed,
+                version,
             )
 
 

@@ -72,14 +72,22 @@ def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
     )
 
 
+@contextmanager
+def _keeping_to_loopback() -> Iterator[None]:
+    with (
+        # Even with no dashboard, this process would ask three clouds' metadata services who it is.
+        mock.patch("ray._private.node.Node.start_api_server"),
+        # The environment says the same, but too late if the caller has imported Ray already.
+        mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False),
+    ):
+        yield
+
+
 def _start(folder: str | None) -> None:
     import ray
 
-    # Even with no dashboard, its process would ask three clouds' metadata services where it is.
-    no_dashboard = mock.patch("ray._private.node.Node.start_api_server")
-    loopback = mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False)
     try:
-        with no_dashboard, loopback:
+        with _keeping_to_loopback():
             ray.init(
                 address="local",
                 num_gpus=len(devices.driver().gpus),

@@ -25,6 +25,8 @@ Scalar = str | float | bool | None
 _WHOLE = re.compile(r"[-+]?[0-9]+(_[0-9]+)*")
 _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS: dict[str, Scalar] = {"": None, "~": None, "null": None, "true": True, "false": False}
+# The parser refuses even these, where a tab indents nothing and so can mean only a space.
+_SEPARATING_TABS = re.compile(r"(?<=[-:,])[ \t]*\t|(?<![ \t])[ \t]*\t *+(?=#|$)", re.MULTILINE)
 _MERGE_KEY = "<<"
 _TEXT_TAG = "tag:yaml.org,2002:str"
 
@@ -79,7 +81,7 @@ class Node:
 
     def items(self, name: str) -> "list[Node]":
         """The members of a list. A value that stands alone is a list of one."""
-        if self.content == [] or self.is_null:
+        if not (self.content or self.is_quoted or isinstance(self.content, dict)):
             raise self.error(f"{name} is empty; give it a value, or leave it out")
         return self.content if isinstance(self.content, list) else [self]
 
@@ -103,7 +105,7 @@ def read_document(path: Path) -> tuple[Node, str]:
     if len(text) > MOST_BYTES:
         raise InputError(f"{path}: a grid file may have at most {MOST_BYTES >> 10} KiB")
     # Text that is pasted from a page often has spaces that do not break.
-    text = text.replace("\xa0", " ")
+    text = _SEPARATING_TABS.sub(" ", text.replace("\xa0", " "))
     try:
         return _Builder(path, YAML(typ="safe", pure=True).parse(text)).document(), text
     except InputError:

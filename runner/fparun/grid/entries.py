@@ -190,7 +190,7 @@ def _gpu(node: Node) -> str:
 
 def _label(node: Node) -> str:
     label = node.text("label").strip()
-    if not label or not label.isprintable():
+    if node.is_null or not label or not label.isprintable():
         raise node.error(f"a label is one line of text, not {quoted(label)}")
     return label
 

@@ -4,6 +4,7 @@ import logging
 import shutil
 import signal
 import sys
+import uuid
 from contextlib import nullcontext
 from pathlib import Path
 from textwrap import dedent
@@ -14,7 +15,10 @@ import pytest
 from fpaco import devices
 from fparun import cli
 from fparun.cli.terminal import console
+from tests.runner.sweeps.drivers import Driver, lasting_rows
 from tests.runner.sweeps.local_pool import LocalPool
+
+SOLVERS = Path(__file__).with_name("solvers.py")
 
 
 class Result(NamedTuple):
@@ -28,7 +32,7 @@ def grid_file(tmp_path, monkeypatch):
     """Writes grid.yaml into an empty current folder, beside the sample solvers as mine.py."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
-    shutil.copy(Path(__file__).with_name("solvers.py"), "mine.py")
+    shutil.copy(SOLVERS, "mine.py")
 
     def write(text):
         sys.modules.pop("mine", None)
@@ -87,3 +91,53 @@ def messages(caplog, monkeypatch):
     monkeypatch.setattr(logging.getLogger("fparun"), "propagate", True)
     caplog.set_level(logging.INFO, "fparun")
     return caplog
+
+
+class GatedGrid:
+    """A grid whose runs can be held up in mid-sweep, so that no test depends on timing."""
+
+    runs = 2 * 2 * 6
+
+    def __init__(self, folder):
+        shutil.copy(SOLVERS, folder / "mine.py")
+        self.path = folder / "grid.yaml"
+        self.path.write_text(
+            "instances: {generate: uniform, cities: [15, 30]}\n"
+            "grid: [{device: cpu, iterations: 20}, {algorithm: 'mine:gated'}]\n"
+            "repetitions: 6\n"
+        )
+        self._gate = folder / "gate"
+
+    def close(self):
+        self._gate.mkdir()
+
+    def open(self):
+        if self._gate.exists():  # renamed, since a worker may add to it at any moment
+            self._gate.rename(self._gate.with_name(uuid.uuid4().hex))
+
+    def waiting(self):
+        """The processes that are held up."""
+        return sorted(int(path.name) for path in self._gate.iterdir())
+
+
+@pytest.fixture(scope="session")
+def gated_grid(tmp_path_factory):
+    return GatedGrid(tmp_path_factory.mktemp("gated"))
+
+
+@pytest.fixture(scope="session")
+def undisturbed(gated_grid):
+    """The gated grid's rows from one worker that nothing happens to."""
+    with Driver(gated_grid.path, gated_grid.path.with_name("calm"), "--workers", 1) as driver:
+        driver.finish()
+        driver.check_nothing_is_left()
+    rows = lasting_rows(driver.out)
+    assert rows["status"].tolist() == ["ok"] * gated_grid.runs
+    return rows
+
+
+@pytest.fixture
+def gate(gated_grid, undisturbed):
+    gated_grid.close()
+    yield gated_grid
+    gated_grid.open()

@@ -4,11 +4,15 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from fparun.plan import run_seed
+
 HERE = Path(__file__).parent
+FIRST_SEEDS = [run_seed(0, repetition) for repetition in range(2)]
 
 
 def shuffle(instance, *, seed, stop, pause=0, **ignored):
@@ -41,3 +45,14 @@ def misbehave(instance, *, seed, stop, how="not", on_seed=None):
     if how == "tamper":
         instance.values[:] = 0
     return {"repeat": [0, *tour[:-1]], "short": tour[1:], "none": None}.get(how, tour)
+
+
+def gated(instance, *, seed, stop):
+    """Waits, after a few runs, for as long as the folder `gate` exists, and says so there."""
+    gate = HERE / "gate"
+    if seed not in FIRST_SEEDS:
+        with suppress(FileNotFoundError):
+            (gate / str(os.getpid())).touch()
+        while gate.exists():
+            time.sleep(0.05)
+    return shuffle(instance, seed=seed, stop=stop)

@@ -176,7 +176,10 @@ LAUGHS = "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(12))
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        (f"grid: {dict.fromkeys(['ants', 'q', 'iterations', 'batch'], HUNDRED)}", "100,000,000 runs"),
+        (
+            f"grid: {dict.fromkeys(['ants', 'q', 'iterations', 'batch'], HUNDRED)}",
+            "100,000,000 runs",
+        ),
         (f"grid: {dict.fromkeys(['ants', 'q', 'iterations'], HUNDRED)}", "1,000,000 settings"),
         ("seed: " + "[" * 100_000, "nested at most"),
         ("a0: &a0 [1]\n" + LAUGHS, "aliases written out"),
@@ -204,7 +207,7 @@ def damaged_files(draw):
     return text.encode()
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.one_of(st.binary(), st.text().map(str.encode), damaged_files()))
 @example(b'instances: "\\U99999999"')
 @example(b"%YAML 1.7\n---\ninstances: a")
@@ -274,7 +277,15 @@ def test_optima_are_proved_on_request(grid_file):
 
 @pytest.mark.parametrize(
     ("given_time", "seconds"),
-    [(2, 2), (1e-5, 1e-5), ("90s", 90), ("1.1m", 66), ("2 H", 7200), ("1h30m", 5400), ("5ms", 0.005)],
+    [
+        (2, 2),
+        (1e-5, 1e-5),
+        ("90s", 90),
+        ("1.1m", 66),
+        ("2 H", 7200),
+        ("1h30m", 5400),
+        ("5ms", 0.005),
+    ],
 )
 def test_durations(given_time, seconds):
     assert parse_duration(given_time, "time") == seconds

@@ -90,7 +90,7 @@ def test_a_chosen_batch_and_timed_runs_ignore_the_capacity(change, sizes):
 
 
 def settle(launch, fails, trouble, retries=None):
-    """Tries a launch until nothing is left. Returns the tries, the failed rows and the good runs."""
+    """Tries a launch until nothing is left. Returns the tries, failed rows and good runs."""
     retries, waiting, tries, rows, done = retries or Retries(), [launch], 0, [], []
     while waiting:
         launch, tries = waiting.pop(0), tries + 1

@@ -106,7 +106,9 @@ def test_old_rows_get_a_new_label_and_optimum(fparun, grid_file):
 def test_failed_runs_are_rows_until_they_succeed(fparun, grid_file):
     grid_file("""
         instances: uniform-8-s1
-        grid: {algorithm: "mine:misbehave", options: {how: [not, raise, repeat, short, none, tamper]}}
+        grid:
+          algorithm: mine:misbehave
+          options: {how: [not, raise, repeat, short, none, tamper]}
     """)
     result = fparun(*SWEEP)
     assert (result.status, "5 failed" in result.err) == (1, True)
@@ -215,7 +217,7 @@ class TestOnAPretendGpu:
 
         monkeypatch.setattr(solving, "run", pretend)
         monkeypatch.setattr(solving, "capacity", lambda request: self.CAPACITY)
-        provenance = GpuProvenance("Pretend", "1", "2", "3")
+        provenance = GpuProvenance(*GpuProvenance._fields)._replace(device_name="Pretend")
         monkeypatch.setattr("fpaco.devices.gpu_provenance", lambda: provenance)
         return hooks.append
 
@@ -225,9 +227,10 @@ class TestOnAPretendGpu:
     def test_settings_are_packed(self, fparun, launch_hook):
         assert fparun(*SWEEP).status == 0
         facts = ["timing_mode", "batch", "batch_capacity", "device", "device_name", "cupy_version"]
-        assert self.gpu_rows()[facts].to_numpy().tolist() == [
-            ["packed", 8, 8, "cuda", "Pretend", "2"]
-        ] * 8
+        assert (
+            self.gpu_rows()[facts].to_numpy().tolist()
+            == [["packed", 8, 8, "cuda", "Pretend", "cupy_version"]] * 8
+        )
         assert self.gpu_rows()["launch_id"].nunique() == 1
 
     def test_a_launch_that_does_not_fit_is_retried_smaller(self, fparun, launch_hook, local_pool):

@@ -1,0 +1,76 @@
+"""Ray clusters of several nodes on this machine, as private as the embedded one."""
+
+import os
+import socket
+import tempfile
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from unittest import mock
+
+import yaml
+
+from fparun.cluster import connection
+
+NODE = {"object_store_memory": 80 * 2**20}
+FAKE_PROVIDER = "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider"
+
+
+@contextmanager
+def local_cluster(gpu_nodes=0):
+    """A head with no CPUs. With `gpu_nodes`, Ray's own autoscaler may add so many T4 nodes."""
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))
+        settings = {
+            "RAY_TMPDIR": folder,
+            "RAY_FAKE_CLUSTER": "1",
+            "AUTOSCALER_UPDATE_INTERVAL_S": "1",
+        }
+        stack.enter_context(
+            mock.patch.dict(os.environ, connection._QUIET | connection._PRIVATE | settings)
+        )
+        from ray.cluster_utils import Cluster
+
+        stack.enter_context(connection._keeping_to_loopback())
+        cluster = Cluster(shutdown_at_exit=False)
+        stack.callback(cluster.shutdown)
+        scaling = _autoscaling(Path(folder), gpu_nodes) if gpu_nodes else {}
+        cluster.add_node(num_cpus=0, include_dashboard=False, **NODE, **scaling)
+        yield cluster
+
+
+def live_resources(cluster):
+    return cluster.global_state.cluster_resources()
+
+
+def _autoscaling(folder, gpu_nodes):
+    from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID
+    from ray.autoscaler._private.util import prepare_config
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    t4 = {"CPU": 0, "GPU": 1, "accelerator_type:T4": 1, **NODE}
+    config = {
+        "cluster_name": "test",
+        "max_workers": gpu_nodes,
+        "idle_timeout_minutes": 0.1,
+        "provider": {
+            "type": "external",
+            "module": FAKE_PROVIDER,
+            "gcs_address": f"127.0.0.1:{port}",
+            "use_node_id_as_ip": True,
+            "disable_node_updaters": True,
+            "disable_launch_config_check": True,
+        },
+        "head_node_type": "ray.head.default",
+        "available_node_types": {
+            "ray.head.default": {"resources": {"CPU": 0}, "node_config": {}, "max_workers": 0},
+            "t4": {"resources": t4, "node_config": {}, "min_workers": 0, "max_workers": gpu_nodes},
+        },
+    }
+    (path := folder / "autoscaling.yaml").write_text(yaml.safe_dump(prepare_config(config)))
+    return {
+        "autoscaling_config": str(path),
+        "gcs_server_port": port,
+        "env_vars": {"RAY_OVERRIDE_NODE_ID_FOR_TESTING": FAKE_HEAD_NODE_ID},
+    }
