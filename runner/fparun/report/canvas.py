@@ -107,9 +107,9 @@ def panels(
 
 
 def title(axes: Axes, *parts: str) -> None:
-    """A line or two for each part, within the panel's width."""
+    """Each part on lines of its own, within the panel's width."""
     width = int(LETTERS_ACROSS * axes.get_position().width)
-    axes.set_title("\n".join(line for part in parts for line in wrapped(part, width, 2)))
+    axes.set_title("\n".join(line for part in parts for line in wrapped(part, width)))
 
 
 def label_left(grid: Sequence[Axes], text: str) -> None:

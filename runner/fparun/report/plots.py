@@ -42,7 +42,7 @@ def speedup_plot(found: Findings) -> Plot | None:
             axes.plot(line["cities"], line["speedup"], **looks[str(label)])
             limits = line["speedup_low"], line["speedup_high"]
             axes.vlines(line["cities"], *limits, color=looks[str(label)]["color"], linewidth=0.8)
-        canvas.title(axes, f"Against {baseline}", f"({_short_hardware(found, baseline)})")
+        canvas.title(axes, f"Against {_with_hardware(found, baseline)}")
         axes.set_ylabel("Speed-up")
         canvas.log_scale(axes, "y")
 
@@ -213,16 +213,12 @@ def _looks(found: Findings) -> dict[str, Look]:
     return canvas.looks_for([*found.focus.labels, *found.timed_labels])
 
 
-def _short_hardware(found: Findings, name: str) -> str:
-    series = found.runs.series
-    first = series[(series.index == name) | (series["timed_as"] == name)].iloc[0]
-    return "one core" if first["device"] == "cpu" else f"GPU, {first['timing_mode']}"
-
-
 def _with_hardware(found: Findings, name: str) -> str:
-    if (found.runs.series["device"] == "cpu").all():
+    series = found.runs.series
+    if (series["device"] == "cpu").all():
         return name
-    return f"{name} ({_short_hardware(found, name)})"
+    first = series[(series.index == name) | (series["timed_as"] == name)].iloc[0]
+    return name + (" (one core)" if first["device"] == "cpu" else f" (GPU, {first['timing_mode']})")
 
 
 def _gap_words(found: Findings) -> str:

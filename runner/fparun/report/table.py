@@ -14,7 +14,9 @@ from fparun.instances.tours import spreadsheet_text
 from fparun.report.wording import printable, wrapped
 
 ROWS_ON_A_PAGE = 45
-HEADING_WIDTH = 16
+HEADING_WIDTH = 13
+CELL_WIDTH = 44
+MOST_LINES = 8
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "#$%&_{}"},
     **{letter: f"{{{letter}}}" for letter in "[]*`"},
@@ -88,29 +90,45 @@ def as_csv(table: Table) -> bytes:
 
 def as_latex(table: Table) -> str:
     """The table alone, to `\\input` where the paper has its own float and caption."""
-    kind = "longtable" if len(table) > ROWS_ON_A_PAGE else "tabular"
-    packages = "booktabs,longtable" if kind == "longtable" else "booktabs"
-    alignment = "".join("r" if column.numeric else "l" for column in table.columns)
+    long = len(table) > ROWS_ON_A_PAGE
+    kind = "longtable" if long else "tabular"
+    # A long table cannot be scaled to fit, so its groups get a line each instead of a column.
+    folded = int(long and table.columns[0].grouping)
+    columns = table.columns[folded:]
+    sides = ["r" if column.numeric else "l" for column in columns]
+    headings = (
+        _stacked(column.heading, HEADING_WIDTH, "b", side)
+        for column, side in zip(columns, sides, strict=True)
+    )
     lines = [
         f"% {printable(table.caption)}",
-        f"% Needs \\usepackage{{{packages}}}.",
-        f"\\begin{{{kind}}}{{{alignment}}}",
+        f"% Needs \\usepackage{{booktabs{',longtable' * long}}}.",
+        f"\\begin{{{kind}}}{{{''.join(sides)}}}",
         r"\toprule",
-        " & ".join(_heading(column) for column in table.columns) + r" \\",
-        r"\midrule" + (r"\endhead" if kind == "longtable" else ""),
+        " & ".join(headings) + r" \\",
+        r"\midrule" + r"\endhead" * long,
     ]
     for starts_group, cells in table.rows():
-        texts = (rf"\textbf{{{_escaped(c.text)}}}" if c.bold else _escaped(c.text) for c in cells)
-        lines.append((r"\addlinespace " if starts_group else "") + " & ".join(texts) + r" \\")
+        if starts_group:
+            lines.append(r"\addlinespace")
+        if folded and cells[0].text:
+            group = _escaped(f"{table.columns[0].heading}: {cells[0].text}")
+            lines.append(rf"\multicolumn{{{len(columns)}}}{{l}}{{\itshape {group}}} \\*")
+        lines.append(" & ".join(map(_latex_cell, cells[folded:])) + r" \\")
     return "\n".join([*lines, r"\bottomrule", f"\\end{{{kind}}}", ""])
 
 
-def _heading(column: Column) -> str:
-    lines = [_escaped(line) for line in wrapped(column.heading, HEADING_WIDTH, most_lines=6)]
-    if len(lines) == 1:
-        return lines[0]
-    side = "r" if column.numeric else "l"
-    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}" + r"\\".join(lines) + r"\end{tabular}"
+def _latex_cell(cell: Cell) -> str:
+    text = _stacked(cell.text, CELL_WIDTH, "t", "l")
+    return rf"\textbf{{{text}}}" if cell.bold else text
+
+
+def _stacked(text: str, width: int, anchor: str, side: str) -> str:
+    """Long text goes on several lines, which LaTeX does not do by itself in such columns."""
+    if len(text) <= width:
+        return _escaped(text)
+    lines = r"\\".join(map(_escaped, wrapped(text, width, MOST_LINES)))
+    return rf"\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{lines}\end{{tabular}}"
 
 
 def _escaped(text: str) -> str:

@@ -19,7 +19,7 @@ def printable(text: str) -> str:
 
 def wrapped(text: str, width: int, most_lines: int = 3) -> list[str]:
     """A long name loses its middle, since settings differ at their ends."""
-    lines = textwrap.wrap(printable(text), width)
+    lines = textwrap.wrap(printable(text), width, break_on_hyphens=False)
     if len(lines) <= most_lines:
         return lines
     return [*lines[: most_lines - 2], lines[most_lines - 2][: width - 1] + ELLIPSIS, lines[-1]]

@@ -21,10 +21,11 @@ def table_of(names):
 
 def test_latex_shows_a_group_once_and_escapes_what_it_must():
     lines = as_latex(table_of(["a_b", "a_b", "50%"])).splitlines()
-    assert lines[-5:-2] == [
+    assert lines[-6:-2] == [
         r"a\_b & \textbf{1.5} \\",
         r" & \textbf{1.5} \\",
-        r"\addlinespace 50\% & \textbf{1.5} \\",
+        r"\addlinespace",
+        r"50\% & \textbf{1.5} \\",
     ]
 
 
