@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 
 from fparun.analysis.runs import BEST_FOUND, Runs
+from fparun.printable import printable
 
 FAR_BELOW_CAPACITY = 0.5
 OVERRUN = 1.05
@@ -15,7 +16,7 @@ MOST_NAMED = 3
 def caveats(runs: Runs) -> dict[str, str]:
     """A message for each kind of trouble that the runs have."""
     messages = {kind: check(runs) for kind, check in _CHECKS.items()}
-    return {kind: message for kind, message in messages.items() if message}
+    return {kind: printable(message) for kind, message in messages.items() if message}
 
 
 def _failures(runs: Runs) -> str | None:

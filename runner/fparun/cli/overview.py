@@ -8,6 +8,7 @@ import pandas as pd
 from rich.cells import cell_len
 
 from fparun.plan import Run
+from fparun.printable import printable
 from fparun.sweeping import rows_of
 
 MOST_LINES = 60
@@ -63,7 +64,7 @@ def print_summary(runs: Sequence[Run], folder: Path) -> None:
 
 def print_table(header: list[str], lines: list[list[str]], text_columns: int) -> None:
     """Text to the left and numbers to the right. No line is cut, so that grep finds all of it."""
-    lines = [[_printable(cell) for cell in line] for line in (header, *lines)]
+    lines = [[printable(cell) for cell in line] for line in (header, *lines)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         pads = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
@@ -94,8 +95,3 @@ def _shortened(groups: pd.DataFrame) -> pd.DataFrame:
 
 def _length(length: float) -> str:
     return f"{length:,.0f}" if 1e5 <= length < 1e15 else f"{length:,.6g}"
-
-
-def _printable(text: str) -> str:
-    """A file's name may hold what a terminal would take as a command."""
-    return text if text.isprintable() else repr(text)[1:-1]

@@ -1,12 +1,13 @@
 """Everything that a report shows, worked out once for its tables and figures."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-import pyarrow.parquet as pq
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from fpaco.instance import Instance
 from fparun.analysis.caveats import caveats
@@ -15,9 +16,9 @@ from fparun.analysis.quality import parameter_effects, summarize
 from fparun.analysis.runs import OPTIMUM, Runs, read_runs
 from fparun.analysis.speed import speedups, timings
 from fparun.analysis.traces import TRACE_COLUMNS, times_to_target
-from fparun.columns import PROVENANCE, VERSIONS
+from fparun.columns import PROVENANCE, TEXT, VERSIONS, Row
 from fparun.report.focus import Contest, Focus, choose_focus, spread
-from fparun.results import stored_instance
+from fparun.results import part_paths, read_part, stored_instance
 
 MOST_TOURS = 15
 _MORE_COLUMNS = [*TRACE_COLUMNS, "trace_iteration", "iterations_done", "error"]
@@ -78,16 +79,10 @@ def find(folders: Sequence[Path], baselines: Sequence[str], target_gap: float) -
 def _best_tours(runs: Runs, folders: Sequence[Path]) -> list[BestTour]:
     best = runs.ok.loc[runs.ok.groupby("instance", sort=False)["best_length"].idxmin()]
     best = best[best["instance"].isin(spread(best["instance"].tolist(), MOST_TOURS))]
-    if best.empty:
-        return []
-    # Tours are most of a folder's size, so only these few are kept in memory.
-    wanted = [("run_id", "in", best["run_id"].tolist())]
     found = {
         (row["run_id"], row["best_length"]): (folder, row["tour"])
         for folder in folders
-        for row in pq.read_table(
-            folder, columns=["run_id", "best_length", "tour"], filters=wanted
-        ).to_pylist()
+        for row in _rows_with_tours(folder, set(best["run_id"]))
     }
     tours = []
     for run in best.to_dict("records"):
@@ -96,3 +91,11 @@ def _best_tours(runs: Runs, folders: Sequence[Path]) -> list[BestTour]:
             gap = run["gap_percent"] if run["reference"] == OPTIMUM else None
             tours.append(BestTour(instance, tour, run["instance"], run["best_length"], gap))
     return tours
+
+
+def _rows_with_tours(folder: Path, run_ids: set[str]) -> Iterator[Row]:
+    """Tours are most of a folder's size, so only the wanted few are kept in memory."""
+    wanted = pc.field("run_id").isin(pa.array(run_ids, TEXT))
+    for part in part_paths(folder):
+        if read_part(part, ["run_id"]).filter(wanted).num_rows:
+            yield from read_part(part, ["run_id", "best_length", "tour"]).filter(wanted).to_pylist()

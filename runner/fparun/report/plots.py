@@ -11,6 +11,7 @@ from fparun.analysis.runs import BEST_FOUND
 from fparun.analysis.traces import gap_curve
 from fparun.instances.drawing import draw_tour
 from fparun.instances.tours import format_length
+from fparun.printable import printable
 from fparun.report import canvas, wording
 from fparun.report.canvas import FAINT, Look, Plot
 from fparun.report.findings import Findings
@@ -178,7 +179,7 @@ def effects_plot(found: Findings) -> Plot | None:
         ticks = list(places)[:: math.ceil(len(places) / MOST_VALUE_TICKS)]
         names = ["\n".join(wording.wrapped(tick, 10, 2)) for tick in ticks]
         axes.set_xticks([places[tick] for tick in ticks], names)
-        axes.set_xlabel(wording.printable(str(parameter).removeprefix("option_")))
+        axes.set_xlabel(printable(str(parameter).removeprefix("option_")))
         canvas.title(axes, str(algorithm))
         canvas.gap_scale(axes, effects["mean_gap_percent"])
     if len(grid) == 1:

@@ -11,7 +11,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from fparun.instances.tours import spreadsheet_text
-from fparun.report.wording import printable, wrapped
+from fparun.printable import printable
+from fparun.report.wording import wrapped
 
 ROWS_ON_A_PAGE = 45
 HEADING_WIDTH = 13

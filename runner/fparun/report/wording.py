@@ -4,17 +4,12 @@ import math
 import textwrap
 from collections.abc import Iterable
 
+from fparun.printable import printable
+
 MISSING = "\N{EN DASH}"
 TIMES = "\N{MULTIPLICATION SIGN}"
 ELLIPSIS = "\N{HORIZONTAL ELLIPSIS}"
 SMALLEST_P = 1e-4
-
-
-def printable(text: str) -> str:
-    """Control characters, which no format shows and some refuse, are written as escapes."""
-    if text.isprintable():
-        return text
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def wrapped(text: str, width: int, most_lines: int = 3) -> list[str]:

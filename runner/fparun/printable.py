@@ -1,0 +1,8 @@
+"""Users' text, made safe to show. A file's name may hold what a terminal takes as a command."""
+
+
+def printable(text: str) -> str:
+    """Control characters, which no format shows and some refuse, are written as escapes."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
