@@ -1,0 +1,78 @@
+"""`fparun doctor`: what this machine or a cluster can run."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fpaco.algorithms import ALGORITHMS
+from fparun.cli.terminal import ExitStatus, console, say
+
+if TYPE_CHECKING:
+    from fparun.health import Health
+
+EXAMPLE = "Example: fparun doctor --address auto"
+GIB = 2**30
+
+
+def doctor(
+    address: Annotated[
+        str | None,
+        typer.Option(metavar="A", help="Examine every node of this Ray cluster, not this machine."),
+    ] = None,
+) -> None:
+    """Show what can run here, test each GPU against the CPU, and say what to install.
+
+    The exit status is 1 if there is a GPU that cannot be used or fails its test.
+    """
+    sound = _examine_here() if address is None else _examine_cluster(address)
+    raise typer.Exit(ExitStatus.DONE if sound else ExitStatus.RUNS_FAILED)
+
+
+def _examine_here() -> bool:
+    from fpaco.devices import gpu_obstacle
+    from fparun.health import examine
+
+    if gpu_obstacle() is None:
+        say("Testing each GPU. The first time, compiling takes a minute or so.")
+    health = examine()
+    _show(*_described(health))
+    return health.sound
+
+
+def _examine_cluster(address: str) -> bool:
+    from fparun import cluster
+    from fparun.health import examine
+
+    with cluster.connected(address):
+        say("Examining the nodes that are up. One whose GPUs are busy is waited for.")
+        answers = cluster.on_every_node(examine)
+    for answer in answers:
+        if answer.value is None:
+            _show(answer.host, f"  FAILED: {answer.error}")
+        else:
+            _show(*_described(answer.value))
+    return all(answer.value is not None and answer.value.sound for answer in answers)
+
+
+def _described(health: "Health") -> Iterator[str]:
+    yield health.host
+    yield "  " + ", ".join(f"{name} {version}" for name, version in health.versions.items())
+    yield f"  On the CPU: {_algorithms_on('cpu')}"
+    if health.obstacle:
+        yield f"  On a GPU: nothing; {health.obstacle}"
+    elif health.sound:
+        yield f"  On a GPU: {_algorithms_on('cuda')}"
+    else:
+        yield "  On a GPU: what failed below records nothing; --device cpu gives the same tours"
+    for index, (gpu, findings, _) in enumerate(health.gpus):
+        yield f"  GPU {index}: {gpu.name}, sm_{gpu.architecture}, {gpu.memory / GIB:.0f} GiB"
+        yield from (f"    {finding}" for finding in findings)
+
+
+def _algorithms_on(device: str) -> str:
+    return ", ".join(name for name, algorithm in ALGORITHMS.items() if device in algorithm.searches)
+
+
+def _show(*lines: str) -> None:
+    console(stderr=False).print("\n".join(lines), soft_wrap=True)
