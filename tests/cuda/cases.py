@@ -20,7 +20,7 @@ from tests.emulation.cards import SHARED_WITHOUT_OPT_IN
 
 KINDS = ("plane", "asymmetric", "duplicates", "far clusters")
 SIZES_AROUND_A_WARP = (2, 3, 31, 32, 33)
-ANT_COUNTS = (1, 33, 200, 1100)
+ANT_COUNTS = (1, 33, 200)
 ROUND_SIZES = (128, 256)
 """Where a kernel is likely to have a threshold of its own, which its launch does not show."""
 LARGEST_SIZE = 1024
@@ -117,7 +117,7 @@ def drawn_cases(variant, count):
     for seed in range(count):
         draw = random.Random(seed)
         # Few sizes and a fixed largest colony, since each new pair may cost a compile.
-        ants = [200, *draw.choices(ANT_COUNTS[:-1], k=draw.randint(1, 3))]
+        ants = [200, *draw.choices(ANT_COUNTS, k=draw.randint(1, 3))]
         draw.shuffle(ants)
         chunks = tuple(draw.choice((1, 2, 7, 19)) for _ in range(3))
         cities = draw.choice((14, 33, 51))

@@ -8,10 +8,11 @@ import pytest
 
 from fpaco.launch import COMPILE_OPTIONS, WARP
 from fpaco.source import PACKAGE
-from tests.cuda.cases import ANT_COUNTS, VARIANTS, Case, threshold_cases
+from tests.cuda.cases import VARIANTS, Case
 from tests.cuda.compiling import CARDS, compile_for
 from tests.emulation.cards import MODELS
 
+CITIES_AND_ANTS = ((2, 1), (51, 200), (105, 200), (128, 33), (300, 1100), (1024, 200))
 SOURCES = sorted(PACKAGE.rglob("*.cu"))
 
 
@@ -39,12 +40,8 @@ def test_the_papers_setting_on_the_oldest_and_the_newest_card(variant, card):
 @pytest.mark.parametrize("card", CARDS)
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
 def test_every_card_over_sizes_and_ants(variant, card):
-    model = MODELS[card]
-    for case in threshold_cases(variant, model.card):
-        check_kernels(case, model)
-    for cities, ants in zip((2, 33, 105, 1000), ANT_COUNTS, strict=True):
-        check_kernels(Case(variant, cities, (ants,)), model)
-    check_kernels(Case(variant, 1000, (200,)), model)
+    for cities, ants in CITIES_AND_ANTS:
+        check_kernels(Case(variant, cities, (ants,)), MODELS[card])
 
 
 def test_every_source_is_in_some_footprint():

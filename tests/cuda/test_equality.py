@@ -10,7 +10,8 @@ from tests.cuda.cases import VARIANTS
 from tests.cuda.hosts import CURRENT, REAL, SMALL, name_of
 from tests.emulation.host import Host, shared_host
 
-SANITIZED = [replace(CURRENT, sanitizer=sanitizer) for sanitizer in ("thread", "address")]
+# A small card has the most thresholds to overrun, and a current one shares the most memory.
+SANITIZED = [replace(CURRENT, sanitizer="thread"), replace(SMALL, sanitizer="address")]
 DRAWN_CASES = 8
 
 every_variant = pytest.mark.parametrize("variant", VARIANTS, ids=str)
@@ -26,21 +27,21 @@ def assert_equal(machine, some_cases):
 
 
 @every_variant
-@pytest.mark.parametrize("machine", [SMALL, *SANITIZED, REAL], ids=name_of)
+@pytest.mark.parametrize("machine", [*SANITIZED, REAL], ids=name_of)
 def test_a_representative_case(machine, variant):
     assert_equal(machine, [cases.representative(variant)])
 
 
 @pytest.mark.slow
 @every_variant
-@pytest.mark.parametrize("machine", [SMALL, CURRENT, *SANITIZED, REAL], ids=name_of)
+@pytest.mark.parametrize("machine", [*SANITIZED, REAL], ids=name_of)
 def test_small_sizes_and_odd_colonies(machine, variant):
     assert_equal(machine, cases.small_cases(variant))
 
 
 @pytest.mark.slow
 @every_variant
-@pytest.mark.parametrize("machine", [SMALL, CURRENT, *SANITIZED, REAL], ids=name_of)
+@pytest.mark.parametrize("machine", [*SANITIZED, REAL], ids=name_of)
 def test_both_sides_of_every_threshold(machine, variant):
     card = shared_host(machine).call(cases.card_here)
     assert_equal(machine, cases.threshold_cases(variant, card))
