@@ -18,7 +18,7 @@ def to_fixed(logarithms: ArrayLike) -> Int32s:
 
 
 def to_exponent(exponent: float) -> int:
-    return round(exponent * 2**EXPONENT_BITS)
+    return round(exponent * (1 << EXPONENT_BITS))
 
 
 def to_inverse(exponent: int) -> int:

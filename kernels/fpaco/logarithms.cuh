@@ -5,9 +5,6 @@ constexpr int EXPONENT_BITS = 24;
 constexpr int INVERSE_BITS = 34;
 constexpr i64 NEGLIGIBLE = 31;  // a term that is 2^31 times smaller than the other adds nothing
 
-// A shift that gives 0 from 32 on, where C++ leaves it undefined. It is one instruction too.
-INLINED u32 halved(u32 word, u32 times) { return __funnelshift_rc(word, 0u, times); }
-
 // 2^32 * 2^-x, which has its top bit set. Here x is a fraction of 2^32.
 INLINED u32 power_of_half(u32 fraction) {
   u32 value = 39538591u - __umulhi(fraction, 4058326u);

@@ -95,12 +95,23 @@ def spread(_: Any, number: Any) -> Any:
 
 @operation
 def where(_: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    """`then` in the lanes where the top bit of `condition` is set, and `otherwise` elsewhere."""
+    """`then` in the lanes where the top bit of `condition` is set, and `otherwise` elsewhere.
 
-    def emit(builder: Builder, test: Value, yes: Value, no: Value) -> Value:
+    With a plain bool and two plain numbers, it is a choice that never becomes a branch.
+    """
+
+    def of_numbers(builder: Builder, test: Value, yes: Value, no: Value) -> Value:
+        choice = builder.select(test, yes, no)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return choice
+
+    def of_vectors(builder: Builder, test: Value, yes: Value, no: Value) -> Value:
         return builder.select(builder.icmp_signed("<", test, constant(0)), yes, no)
 
-    return broadcast_type(condition, then, otherwise)(condition, then, otherwise), lanewise(emit)
+    if isinstance(condition, Lanes):
+        result = broadcast_type(condition, then, otherwise)
+        return result(condition, then, otherwise), lanewise(of_vectors)
+    return types.int64(types.boolean, types.int64, types.int64), whole(of_numbers)
 
 
 @operation
@@ -121,16 +132,10 @@ def high_product(_: Any, a: Any, b: Any) -> Any:
 
 @operation
 def bit_length(_: Any, number: Any) -> Any:
-    """`int.bit_length`, which Numba lacks, of each lane or of a plain number."""
-    zero_allowed = ir.IntType(1)(0)
+    """`int.bit_length` of a plain number, which Numba lacks."""
 
-    def of_number(builder: Builder, x: Value) -> Value:
-        return builder.sub(LONG(64), call_llvm(builder, "ctlz.i64", LONG, x, zero_allowed))
+    def emit(builder: Builder, value: Value) -> Value:
+        zeros = call_llvm(builder, "ctlz.i64", LONG, value, ir.IntType(1)(0))
+        return builder.sub(LONG(64), zeros)
 
-    def of_vector(builder: Builder, x: Value) -> Value:
-        zeros = call_llvm(builder, f"ctlz.v{WIDTH}i32", VECTOR, x, zero_allowed)
-        return builder.sub(constant(32), zeros)
-
-    if isinstance(number, Lanes):
-        return number(number), lanewise(of_vector)
-    return types.int64(types.int64), whole(of_number)
+    return types.int64(types.int64), whole(emit)

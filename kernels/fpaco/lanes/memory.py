@@ -148,21 +148,6 @@ def load_columns(_: Any, rows: Any, index: Any, table: Any) -> Any:
     return STACK(rows, index, table), lower
 
 
-@operation
-def load_transposed(_: Any, square: Any, column: Any) -> Any:
-    """A stack whose lane i holds `square[i, column : column + 8]`, of 16 by 16 words."""
-
-    def lower(context: Any, builder: Builder, _signature: Any, values: Sequence[Value]) -> Value:
-        start = builder.gep(
-            context.make_array(square)(context, builder, values[0]).data, [values[1]]
-        )
-        addresses = (builder.gep(start, [LONG(lane * WIDTH)]) for lane in range(WIDTH))
-        rows = [_read(builder, address, _stored_type(square, LAYERS)) for address in addresses]
-        return pack(builder, _transpose(builder, rows))
-
-    return STACK(square, types.int64), lower
-
-
 def _transpose(builder: Builder, rows: Sequence[Value]) -> list[Value]:
     """16 rows of 8 words as 8 vectors, by the shuffles within 128 bits that every CPU has."""
 

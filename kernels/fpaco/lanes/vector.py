@@ -48,7 +48,7 @@ STACK = Lanes(LAYERS)
 @register_model(Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.ArrayType(VECTOR, lanes.layers))
+        super().__init__(manager, lanes, ir.ArrayType(VECTOR, lanes.layers))  # type: ignore[no-untyped-call]
 
 
 def operation(typer: Callable[..., Any]) -> Callable[..., Any]:

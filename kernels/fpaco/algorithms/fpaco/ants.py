@@ -20,6 +20,8 @@ class Ants(NamedTuple):
     """[city // 32, ant], a bit for each city."""
     keys: Words
     """[low or high half, ant]"""
+    darts: Words
+    """This step's random words."""
     head_weights: Words
     """The sum of the unvisited heads in this step."""
 
@@ -31,6 +33,7 @@ def make_ants(cities: int, count: int) -> Ants:
         lengths=aligned_zeros((lanes,), np.int64),
         unvisited=aligned_zeros((-(-cities // 32), lanes), np.uint32),
         keys=aligned_zeros((2, lanes), np.uint32),
+        darts=aligned_zeros((lanes,), np.uint32),
         head_weights=aligned_zeros((lanes,), np.uint32),
     )
 

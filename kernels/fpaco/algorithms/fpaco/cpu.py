@@ -42,7 +42,7 @@ def run_iterations(colony: Colony, history: Int64s) -> None:
         update_trails(rule, standing["kept_length"], standing["ties"], colony.trails)
         lay_out_wheel(colony.trails, colony.wheel, colony.ranks)
         place_ants(rule.seed, standing["iteration"], ants)
-        build_tours(colony.wheel, ants, colony.undecided, rule.ants)
+        build_tours(colony.trails, colony.wheel, ants, colony.undecided, rule.ants)
         close_tours(colony.distances, ants, rule.ants)
         if len(colony.trails.traffic) and rule.alpha:
             count_traffic(ants.tours, rule.ants, colony.trails.traffic)

@@ -10,10 +10,8 @@ from fpaco.arrays import Words
 CITY_BITS = 10
 """A city's number shares a word with its weight, which sets the limit of 1,024 cities."""
 CITY_MASK = (1 << CITY_BITS) - 1
-DEPTH_BITS = 10
-DEPTH_MASK = (1 << DEPTH_BITS) - 1
-DEEPEST = 1000
-"""An edge more than 2^1000 times lighter than its row's heaviest counts as just that."""
+HEAD_UNIT = np.float32(2.0**88)
+"""What one of a head's 2^22 units weighs in the rest, where a row's heaviest edge is 2^110."""
 HEADS = 7
 """With the bound on the rest, a row's heads fill 32 bytes."""
 
@@ -81,4 +79,4 @@ class Wheel(NamedTuple):
     heads: Words
     """[city, 8]: seven times `weight << CITY_BITS | city`, and then the bound on the rest."""
     rest: Words
-    """[city, padded city]: 22 bits of mantissa, and then the depth."""
+    """[city, padded city]: the bits of float32s."""

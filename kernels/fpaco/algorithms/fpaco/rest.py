@@ -1,12 +1,8 @@
 """The part of a step that looks at every unvisited city. The twin of rest.cuh.
 
-An undecided ant's dart has fallen somewhere in the bound on the rest. The unvisited rest is summed,
-at a scale fine enough for its heaviest edge. A dart within that sum has hit a city. One in the
-bound's slack is thrown again, at just the true rest and the heads, which keeps the odds exact.
-
-The rest lies on the wheel lane by lane: cities 0, 16, 32, ..., then 1, 17, 33, ..., and so on.
-Sixteen ants take turns: each scans its row with a city in each lane, and between the scans they
-decide together, with an ant in each lane.
+The true wheel is the unvisited rest, followed by the unvisited heads. The rest lies on it lane by
+lane: cities 0, 16, 32, ..., then 1, 17, 33, ..., and so on. That order lets a row be added up
+vector by vector, and it fixes how every sum rounds.
 """
 
 from typing import NamedTuple
@@ -14,169 +10,129 @@ from typing import NamedTuple
 import numpy as np
 
 from fpaco.algorithms.fpaco.ants import Ants
-from fpaco.algorithms.fpaco.records import DEPTH_BITS, DEPTH_MASK, HEADS, Wheel
+from fpaco.algorithms.fpaco.records import HEAD_UNIT, Wheel
+from fpaco.algorithms.fpaco.trails import Trails
 from fpaco.arrays import Words
-from fpaco.hashing import draw_from_halves
-from fpaco.jit import inlined
+from fpaco.jit import compiled, inlined
 from fpaco.lanes import (
-    LAYERS,
     WIDTH,
-    Lanes,
-    accumulate,
+    add_floats_where,
     aligned_zeros,
-    bit_length,
+    as_bits,
+    as_float,
+    count,
     from_bits,
-    gather,
-    high_product,
     item,
-    lane_numbers,
-    layer,
+    last_lane,
     load,
-    load_transposed,
-    maximum_signed,
-    minimum,
     padded,
     put,
+    running_float_total,
     spread,
     store,
     where,
 )
+from fpaco.weights import FAINT, weight_below
 
-VISITED = 1 << 20
-"""The depth of a visited city, whose weight is 0 at every scale."""
+TURNS = 64
+"""The undecided ants that are in hand at once."""
+DART_UNIT = np.float32(2.0**-24)
 
 
 class Undecided(NamedTuple):
-    """The list of undecided ants, and scratch space for the 16 whose turn it is."""
+    """The list of undecided ants, and scratch space for those whose turn it is."""
 
     ants: Words
-    rows: Words
-    """[turn, padded city]: first the depths, and then the running sum within each lane."""
-    by_lane: Words
-    """[turn, lane]: first the least depth, and then the sum."""
-    by_turn: Words
+    sums: Words
+    """[turn, padded city]: the running sum within each lane."""
+    lane_ends: Words
+    """[turn, WIDTH + lane]: where on the wheel each lane ends, after some zeros."""
 
 
 def make_undecided(cities: int, ants: int) -> Undecided:
     return Undecided(
         ants=aligned_zeros((padded(ants) + WIDTH,), np.uint32),
-        rows=aligned_zeros((WIDTH, padded(cities)), np.uint32),
-        by_lane=aligned_zeros((WIDTH, WIDTH), np.uint32),
-        by_turn=aligned_zeros((WIDTH,), np.uint32),
+        sums=aligned_zeros((TURNS, padded(cities)), np.uint32),
+        lane_ends=aligned_zeros((TURNS, 2 * WIDTH), np.uint32),
     )
-
-
-class Throws(NamedTuple):
-    """What the ants whose turn it is know of their wheels."""
-
-    head_weight: Lanes
-    bound: Lanes
-    """On the heads and the rest together."""
-    dart: Lanes
-    spare_dart: Lanes
 
 
 @inlined
 def choose_from_rest(
-    wheel: Wheel, ants: Ants, step: int, undecided: Undecided, first: int, turns: int
+    trails: Trails, wheel: Wheel, ants: Ants, step: int, undecided: Undecided, turns: Words
 ) -> None:
-    """Moves those of up to 16 undecided ants whose dart hits a city. The others keep their head."""
-    who = load(undecided.ants, first)
-    throws = throws_of(wheel, ants, step, who)
-
-    for turn in range(turns):
-        ant = item(undecided.ants, first + turn)
-        scan_depths(wheel.rest[item(ants.tours, (step - 1, ant))], ants, ant, undecided, turn)
-    scale = choose_scale(undecided.by_lane, throws.bound, len(ants.tours) - step)
-
-    store(undecided.by_turn, 0, DEPTH_BITS - scale)
-    for turn in range(turns):
-        ant = item(undecided.ants, first + turn)
-        scan_weights(wheel.rest[item(ants.tours, (step - 1, ant))], undecided, turn)
-    early = accumulate(load_transposed(undecided.by_lane, 0))
-    late = accumulate(load_transposed(undecided.by_lane, LAYERS)) + layer(early, LAYERS - 1)
-    rest_weight = layer(late, LAYERS - 1)
-
-    hit = place_dart(throws, rest_weight, minimum(scale, 31))
-    head = gather(ants.tours, (step, 0), who)
-    city = where(hit < rest_weight, find_city(undecided, early, late, hit), head)
-    store(undecided.by_turn, 0, city)
-    for turn in range(turns):
-        put(ants.tours, (step, item(undecided.ants, first + turn)), item(undecided.by_turn, turn))
+    """Moves those of some undecided ants whose dart hits a city. The others keep their head."""
+    # In two loops, the processor overlaps more ants' chains of dependent instructions than in one.
+    for turn in range(len(turns)):
+        ant = item(turns, turn)
+        add_up_rest(wheel, item(ants.tours, (step - 1, ant)), ants, ant, undecided, turn)
+    for turn in range(len(turns)):
+        ant = item(turns, turn)
+        rest = as_float(item(undecided.lane_ends, (turn, 2 * WIDTH - 1)))
+        total = rest + np.float32(item(ants.head_weights, ant)) * HEAD_UNIT
+        fraction = as_fraction(item(ants.darts, ant))
+        if as_bits(total) < FAINT:
+            city = choose_afresh(
+                trails, ants.tours[step - 1, ant], ants.unvisited[:, ant], fraction
+            )
+        else:
+            hit = fraction * total
+            city = where(hit < rest, find_city(undecided, turn, hit), item(ants.tours, (step, ant)))
+        put(ants.tours, (step, ant), city)
 
 
 @inlined
-def throws_of(wheel: Wheel, ants: Ants, step: int, who: Lanes) -> Throws:
-    head_weight = gather(ants.head_weights, 0, who)
-    cities = gather(ants.tours, (step - 1, 0), who)
-    low, high = gather(ants.keys, (0, 0), who), gather(ants.keys, (1, 0), who)
-    return Throws(
-        head_weight,
-        head_weight + gather(wheel.heads, (0, HEADS), cities * LAYERS),
-        draw_from_halves(low, high, 2 * step),
-        draw_from_halves(low, high, 2 * step + 1),
-    )
+def as_fraction(dart: int) -> np.float32:
+    """The middle of one of 2^23 equal parts of the wheel, which a float32 holds exactly."""
+    return np.float32(dart >> 8 | 1) * DART_UNIT
 
 
 @inlined
-def scan_depths(edges: Words, ants: Ants, ant: int, undecided: Undecided, turn: int) -> None:
-    least = spread(VISITED)
-    for first in range(0, len(edges), WIDTH):
-        unvisited = from_bits(item(ants.unvisited, (first >> 5, ant)) >> (first & 31))
-        depth = where(unvisited, load(edges, first) & DEPTH_MASK, VISITED)
-        store(undecided.rows, (turn, first), depth)
-        least = minimum(least, depth)
-    store(undecided.by_lane, (turn, 0), least)
-
-
-@inlined
-def choose_scale(least_by_lane: Words, bound: Lanes, cities_left: int) -> Lanes:
-    """By how many bits the weights can grow before the heads and the rest overflow a word."""
-    depths = minimum(load_transposed(least_by_lane, 0), load_transposed(least_by_lane, LAYERS))
-    least = layer(depths, 0)
-    for lane in range(1, LAYERS):
-        least = minimum(least, layer(depths, lane))
-    return maximum_signed(32 - bit_length(bound), least + (DEPTH_BITS - bit_length(cities_left)))
-
-
-@inlined
-def scan_weights(edges: Words, undecided: Undecided, turn: int) -> None:
-    shift = item(undecided.by_turn, turn)
+def add_up_rest(
+    wheel: Wheel, city: int, ants: Ants, ant: int, undecided: Undecided, turn: int
+) -> None:
     running = spread(0)
-    for first in range(0, len(edges), WIDTH):
-        running += load(edges, first) >> load(undecided.rows, (turn, first)) + shift
-        store(undecided.rows, (turn, first), running)
-    store(undecided.by_lane, (turn, 0), running)
+    for first in range(0, wheel.rest.shape[1], WIDTH):
+        unvisited = from_bits(item(ants.unvisited, (first >> 5, ant)) >> (first & 31))
+        running = add_floats_where(unvisited, running, load(wheel.rest, (city, first)))
+        store(undecided.sums, (turn, first), running)
+    store(undecided.lane_ends, (turn, WIDTH), running_float_total(running))
 
 
 @inlined
-def place_dart(throws: Throws, rest_weight: Lanes, scale: Lanes) -> Lanes:
-    """Where the dart lies on a wheel of the rest and then the heads."""
-    # How far it fell beyond the heads has 32 more bits of fraction, which the finer scale needs.
-    beyond = high_product(throws.dart, throws.bound) - throws.head_weight
-    hit = beyond << scale | throws.dart * throws.bound >> 32 - scale
-    in_rest = (beyond <= rest_weight >> scale) & (hit < rest_weight)
-    again = high_product(throws.spare_dart, rest_weight + (throws.head_weight << scale))
-    chosen: Lanes = where(in_rest, hit, again)
-    return chosen
-
-
-@inlined
-def find_city(undecided: Undecided, early: Lanes, late: Lanes, hit: Lanes) -> Lanes:
-    """`early` and `late` say where on the wheel lanes 0 to 7 and 8 to 15 end."""
-    is_late = hit >= layer(early, LAYERS - 1)
-    ends = where(is_late, late, early)
-    lane, start = is_late & LAYERS, is_late & layer(early, LAYERS - 1)
-    for index in range(LAYERS - 1):
-        passed = hit >= layer(ends, index)
-        lane, start = lane - passed, where(passed, layer(ends, index), start)
-
-    width = undecided.rows.shape[1]
-    city: Lanes = lane
-    span = width // WIDTH
-    while span > 1:  # bisect that lane's running sums
+def find_city(undecided: Undecided, turn: int, hit: np.float32) -> int:
+    """The first city at which the sums pass `hit`. They rise only at unvisited ones."""
+    width = undecided.sums.shape[1]
+    lane = count(load(undecided.lane_ends, (turn, WIDTH)) <= as_bits(hit)) & WIDTH - 1
+    start = as_float(item(undecided.lane_ends, (turn, WIDTH + lane - 1)))
+    # Rounding must not carry the dart past the lane's last city.
+    within = min(as_bits(hit - start), item(undecided.sums, (turn, width - WIDTH + lane)) - 1)
+    city, span = lane, width // WIDTH
+    while span > 1:
         half = span >> 1
         span -= half
-        end = gather(undecided.rows, (0, (half - 1) * WIDTH), lane_numbers() * width + city)
-        city += (hit - start >= end) & half * WIDTH
+        later = city + half * WIDTH
+        city = where(item(undecided.sums, (turn, later - WIDTH)) <= within, later, city)
     return city
+
+
+@compiled
+def choose_afresh(trails: Trails, city: int, unvisited: Words, fraction: np.float32) -> int:
+    """The roulette for when every edge left is 2^170 times lighter than the row's heaviest.
+
+    It weighs them against the heaviest that is left. Only steep exponents on extremely clustered
+    cities get here, so it is plain and slow.
+    """
+    top, total, chosen = -(2**31), np.float32(0), 0
+    for _ in range(3):  # for the top, for the total, and for the city
+        hit, total = fraction * total, np.float32(0)
+        for other in range(len(trails.levels)):
+            if item(unvisited, other >> 5) >> (other & 31) & 1:
+                log_weight = item(trails.levels, (city, other)) + item(
+                    trails.closeness, (city, other)
+                )
+                top = max(top, log_weight)
+                if total <= hit:
+                    chosen = other
+                total += as_float(last_lane(weight_below(spread(top - log_weight))))
+    return chosen

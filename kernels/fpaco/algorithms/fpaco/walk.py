@@ -1,9 +1,10 @@
 """The ants build their tours. The twin of walk.cuh.
 
-A step is an exact roulette over the unvisited cities, by rejection:
+A step is an exact roulette over the unvisited cities, which seldom has to look at them all:
 
 1. Pick one of the unvisited heads, in proportion to its weight.
-2. Throw a dart at those heads and the bound on the rest. If it hits the heads, that pick stands.
+2. Throw a dart at a wheel of the rest and then those heads. If the dart would pass the rest even
+   were that as heavy as its bound, the pick stands.
 3. Otherwise the ant is *undecided*, and rest.py finds out what the dart has hit.
 
 All ants move in lockstep, one in each lane.
@@ -11,7 +12,8 @@ All ants move in lockstep, one in each lane.
 
 from fpaco.algorithms.fpaco.ants import Ants
 from fpaco.algorithms.fpaco.records import CITY_BITS, CITY_MASK, HEADS, Wheel
-from fpaco.algorithms.fpaco.rest import Undecided, choose_from_rest
+from fpaco.algorithms.fpaco.rest import TURNS, Undecided, choose_from_rest
+from fpaco.algorithms.fpaco.trails import Trails
 from fpaco.arrays import Words
 from fpaco.hashing import draw_from_halves
 from fpaco.jit import compiled, inlined
@@ -26,7 +28,6 @@ from fpaco.lanes import (
     layer,
     load,
     load_columns,
-    spread,
     store,
     where,
 )
@@ -37,12 +38,15 @@ fills the square evenly to about 1e-8, and it is cheaper than another hash."""
 
 
 @compiled
-def build_tours(wheel: Wheel, ants: Ants, undecided: Undecided, ant_count: int) -> None:
+def build_tours(
+    trails: Trails, wheel: Wheel, ants: Ants, undecided: Undecided, ant_count: int
+) -> None:
     """Takes the ants from their first city to their last but one."""
     for step in range(1, len(ants.tours) - 1):
         waiting = choose_heads(wheel, ants, step, undecided.ants, ant_count)
-        for first in range(0, waiting, WIDTH):
-            choose_from_rest(wheel, ants, step, undecided, first, min(WIDTH, waiting - first))
+        for first in range(0, waiting, TURNS):
+            turns = undecided.ants[first : min(first + TURNS, waiting)]
+            choose_from_rest(trails, wheel, ants, step, undecided, turns)
 
 
 @inlined
@@ -50,7 +54,7 @@ def choose_heads(wheel: Wheel, ants: Ants, step: int, undecided: Words, ant_coun
     """Moves every ant to a head. Lists the undecided ones, and returns their number."""
     waiting = 0
     for first in range(0, ant_count, WIDTH):
-        dart = draw_from_halves(load(ants.keys, (0, first)), load(ants.keys, (1, first)), 2 * step)
+        dart = draw_from_halves(load(ants.keys, (0, first)), load(ants.keys, (1, first)), step)
         heads = load_columns(ants.tours, (step - 1, first), wheel.heads)
         unvisited = leave_and_look_up(ants, step, first, heads)
         running = accumulate(where(unvisited, heads >> CITY_BITS, 0))
@@ -63,11 +67,12 @@ def choose_heads(wheel: Wheel, ants: Ants, step: int, undecided: Words, ant_coun
         real = lane_numbers() < ant_count - first  # the padding stays at city 0
         store(ants.tours, (step, first), chosen & CITY_MASK & real)
 
-        missed = real & (high_product(dart, head_weight + layer(heads, HEADS)) >= head_weight)
+        bound = layer(heads, HEADS)
+        missed = real & (high_product(dart, bound + head_weight) < bound)
         store(undecided, waiting, compress(lane_numbers() + first, missed))
         waiting += count(missed)
+        store(ants.darts, first, dart)
         store(ants.head_weights, first, head_weight)
-    store(undecided, waiting, spread(0))  # so that a last, partial vector still names ants
     return waiting
 
 

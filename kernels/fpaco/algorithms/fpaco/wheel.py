@@ -4,45 +4,46 @@ Nine steps in ten take one of a city's few heaviest edges, so a wheel has two pa
 
 - The *heads* are its 7 heaviest edges, with weights of 22 bits, in units where the heaviest has
   2^22. Beside them stands a bound on the weight of everything else.
-- The *rest* has every edge as a small float: a mantissa, and a *depth* that says how many times to
-  halve it. When the heavy edges are visited, the light ones decide, and still have their precision.
+- The *rest* has every edge as a float. When the heavy edges are visited, the light ones decide,
+  and they still have their precision.
 
 What rounding takes from a head stays behind in the rest, so the two parts add up exactly.
 """
 
+import numpy as np
+
 from fpaco.algorithms.fpaco.records import (
     CITY_BITS,
     CITY_MASK,
-    DEEPEST,
-    DEPTH_BITS,
-    DEPTH_MASK,
+    HEAD_UNIT,
     HEADS,
     Wheel,
 )
 from fpaco.algorithms.fpaco.trails import Trails
 from fpaco.arrays import Words
-from fpaco.fixed_point import FRACTION_BITS
 from fpaco.jit import compiled, inlined
 from fpaco.lanes import (
     WIDTH,
+    add_floats,
+    as_bits,
+    as_float,
     item,
     lane_numbers,
     largest_signed,
+    last_lane,
     load,
     maximum_signed,
     minimum,
     put,
+    running_float_total,
     smallest,
     spread,
     store,
-    total,
 )
-from fpaco.logarithms import power_of_half
+from fpaco.weights import weight_below
 
 ROWS_AT_ONCE = 8
 """Finding a head must wait for the one before, so several rows take turns."""
-ROUNDING_ALLOWANCE = 2
-"""Added to the bound. From 2 on, even a bound scaled by only 2^31 covers any sum of 32 bits."""
 
 
 @compiled
@@ -60,6 +61,8 @@ def lay_out_wheel(trails: Trails, wheel: Wheel, ranks: Words) -> None:
                 rank = next_rank(ranks[row], item(wheel.heads, (city, HEADS - 1)) if head else 0)
                 put(wheel.heads, (city, HEADS - 1), rank + 1)
                 promote_to_head(wheel, city, head, rank & CITY_MASK)
+        for row in range(rows):
+            bound_rest(wheel, first + row)
 
 
 @inlined
@@ -72,19 +75,10 @@ def weigh_edges(trails: Trails, wheel: Wheel, city: int, ranks: Words) -> None:
         tops = maximum_signed(tops, log_weight)
     top = largest_signed(tops)
 
-    # The weights are summed with ten more bits than a head has, in two halves that cannot overflow.
-    coarse = fine = spread(0)
     for first in range(0, width, WIDTH):
-        log_weight = load(trails.levels, (city, first)) + load(trails.closeness, (city, first))
-        below_top = minimum(top - log_weight, DEEPEST << FRACTION_BITS)
-        depth = below_top >> FRACTION_BITS
-        edge = power_of_half(below_top << 32 - FRACTION_BITS) & ~DEPTH_MASK | depth
-        store(wheel.rest, (city, first), edge)
-        store(ranks, first, below_top & ~CITY_MASK | lane_numbers() + first)
-        coarse += edge >> depth >> DEPTH_BITS
-        fine += edge >> depth & DEPTH_MASK
-    bound = total(coarse) + (total(fine) + width >> DEPTH_BITS) + ROUNDING_ALLOWANCE
-    put(wheel.heads, (city, HEADS), bound)
+        gap = top - load(trails.levels, (city, first)) - load(trails.closeness, (city, first))
+        store(wheel.rest, (city, first), weight_below(gap))
+        store(ranks, first, gap & ~CITY_MASK | lane_numbers() + first)
 
 
 @inlined
@@ -98,9 +92,17 @@ def next_rank(ranks: Words, least: int) -> int:
 
 @inlined
 def promote_to_head(wheel: Wheel, city: int, head: int, other: int) -> None:
-    edge = item(wheel.rest, (city, other))
-    cut = min((edge & DEPTH_MASK) + DEPTH_BITS, 32)
-    weight = edge >> cut
-    put(wheel.rest, (city, other), edge - (weight << cut))
+    edge = as_float(item(wheel.rest, (city, other)))
+    weight = int(edge / HEAD_UNIT)
+    put(wheel.rest, (city, other), as_bits(edge - np.float32(weight) * HEAD_UNIT))
     put(wheel.heads, (city, head), weight << CITY_BITS | other)
-    put(wheel.heads, (city, HEADS), item(wheel.heads, (city, HEADS)) - weight)
+
+
+@inlined
+def bound_rest(wheel: Wheel, city: int) -> None:
+    """Adds up in the order that a step does, so that no step's sum can round to more."""
+    sums = spread(0)
+    for first in range(0, wheel.rest.shape[1], WIDTH):
+        sums = add_floats(sums, load(wheel.rest, (city, first)))
+    weight = as_float(last_lane(running_float_total(sums)))
+    put(wheel.heads, (city, HEADS), int(weight / HEAD_UNIT) + 1)

@@ -8,6 +8,7 @@
 
 #include "../../hashing.cuh"
 #include "../../logarithms.cuh"
+#include "../../weights.cuh"
 #include "records.cuh"
 #include "trails.cuh"
 #include "walk.cuh"

@@ -1,21 +1,5 @@
 // The trails' update, and the weights that follow from it. The twin of trails.py.
 
-// A row's heaviest edge weighs 2^110, so that 1,024 of them still fit a float, and no edge weighs
-// less than 2^-100, so that no sum or difference is a denormal, which would be flushed to zero.
-constexpr u32 HEAVIEST_EXPONENT = 110;
-constexpr u32 DEEPEST_WEIGHT = 209;
-constexpr u32 EXPONENT_BIAS = 127;
-constexpr int MANTISSA_BITS = 23;
-
-// The weight of an edge whose logarithm is `gap` below the heaviest's.
-INLINED float weight_below(u32 gap) {
-  const u32 capped = min(gap, DEEPEST_WEIGHT << FRACTION_BITS);
-  const u32 mantissa = power_of_half(capped << (32 - FRACTION_BITS)) >> (31 - MANTISSA_BITS);
-  // The mantissa is a share from 1/2 to 1, and its leading bit carries into the exponent.
-  const u32 exponent = EXPONENT_BIAS + HEAVIEST_EXPONENT - 2 - (capped >> FRACTION_BITS);
-  return __uint_as_float((exponent << MANTISSA_BITS) + mantissa);
-}
-
 INLINED int log_weight(const Trails& trails, int city, int other) {
   return trails.levels[city * WIDTH + other] + trails.closeness[city * WIDTH + other];
 }

@@ -4,30 +4,21 @@ from typing import NamedTuple
 
 from fpaco.algorithms.mmas.tables import NO_TOUR, Rule
 from fpaco.arrays import Int32s, Words
-from fpaco.fixed_point import FRACTION_BITS
 from fpaco.jit import compiled, inlined
 from fpaco.lanes import (
     WIDTH,
-    Lanes,
     gather,
     item,
     largest_signed,
     load,
     maximum_signed,
-    minimum,
     put,
     spread,
     store,
 )
 from fpaco.launch import WARP
-from fpaco.logarithms import log2_of_power, log2_of_sum, power_of_half
-
-# A row's heaviest edge weighs 2^110, so that 1,024 of them still fit a float32, and no edge weighs
-# less than 2^-100, so that no sum or difference is a denormal, which a GPU would flush to zero.
-HEAVIEST_EXPONENT = 110
-DEEPEST = 209
-EXPONENT_BIAS = 127
-MANTISSA_BITS = 23
+from fpaco.logarithms import log2_of_power, log2_of_sum
+from fpaco.weights import weight_below
 
 
 class Trails(NamedTuple):
@@ -38,16 +29,6 @@ class Trails(NamedTuple):
     weights: Words
     """The bits of float32s. With candidate lists, a row starts with those of its `nearest`."""
     nearest: Int32s
-
-
-@inlined
-def weight_below(gap: Lanes) -> Lanes:
-    """The weight of an edge whose logarithm is `gap` below the heaviest's."""
-    capped = minimum(gap, DEEPEST << FRACTION_BITS)
-    mantissa = power_of_half(capped << 32 - FRACTION_BITS) >> 31 - MANTISSA_BITS
-    # The mantissa is a share from 1/2 to 1, and its leading bit carries into the exponent.
-    exponent = EXPONENT_BIAS + HEAVIEST_EXPONENT - 2 - (capped >> FRACTION_BITS)
-    return (exponent << MANTISSA_BITS) + mantissa
 
 
 @compiled

@@ -4,7 +4,6 @@
 // lines, and the tabu bitmask is one register a lane, which needs no shared memory and no barrier.
 // Floats are added in one fixed order, which the CPU repeats.
 
-constexpr float FAINT = 0x1p-60f;  // above this, the weights raised to 2^-100 change nothing
 constexpr int TOO_FAINT = -1;
 
 // The slot on offer that lies `fraction` of the way through their weights. Bit j of `on_offer`

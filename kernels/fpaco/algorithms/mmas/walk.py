@@ -6,12 +6,15 @@ import numpy as np
 
 from fpaco.algorithms.mmas import warp
 from fpaco.algorithms.mmas.tables import Rule
-from fpaco.algorithms.mmas.trails import EXPONENT_BIAS, MANTISSA_BITS, Trails, weight_below
+from fpaco.algorithms.mmas.trails import Trails
 from fpaco.arrays import Words
 from fpaco.jit import compiled, inlined
 from fpaco.lanes import (
     WIDTH,
     Lanes,
+    add_floats,
+    as_bits,
+    as_float,
     gather,
     item,
     lane_numbers,
@@ -21,14 +24,14 @@ from fpaco.lanes import (
     maximum_signed,
     spread,
     store,
+    subtract_floats,
     where,
 )
 from fpaco.launch import WARP
+from fpaco.weights import FAINT, weight_below
 
 LANE_BITS = 5
 RANDOM_BITS = 24
-FAINT = (EXPONENT_BIAS - 60) << MANTISSA_BITS
-"""The bits of 2^-60. Above this total, the weights that were raised to 2^-100 change nothing."""
 TOO_FAINT = -1
 
 
@@ -70,18 +73,18 @@ def spin(weights: Words, on_offer: Words, fraction: np.float32, starts: Words) -
     low = high = spread(0)
     for word in range(len(weights) >> LANE_BITS):
         first, bit = word << LANE_BITS, 1 << word
-        low = warp.add(low, load(weights, first) & (low_bits & bit > 0))
-        high = warp.add(high, load(weights, first + WIDTH) & (high_bits & bit > 0))
+        low = add_floats(low, load(weights, first) & (low_bits & bit > 0))
+        high = add_floats(high, load(weights, first + WIDTH) & (high_bits & bit > 0))
     low_ends, high_ends = warp.running_totals(low, high)
     total = last_lane(high_ends)
     if total < FAINT:
         return TOO_FAINT
 
-    target = fraction * _as_float(total)
-    low_starts, high_starts = warp.subtract(low_ends, low), warp.subtract(high_ends, high)
+    target = fraction * as_float(total)
+    low_starts, high_starts = subtract_floats(low_ends, low), subtract_floats(high_ends, high)
     store(starts, 0, low_starts)
     store(starts, WIDTH, high_starts)
-    limit = np.float32(target).view(np.uint32)
+    limit = as_bits(target)
     lane = largest_signed(
         maximum_signed(
             lane_numbers() & (low > 0) & (low_starts <= limit),
@@ -89,17 +92,12 @@ def spin(weights: Words, on_offer: Words, fraction: np.float32, starts: Words) -
         )
     )
 
-    beyond, passed, chosen = target - _as_float(item(starts, lane)), np.float32(0), 0
+    beyond, passed, chosen = target - as_float(item(starts, lane)), np.float32(0), 0
     for word in range(len(weights) >> LANE_BITS):
         offered, slot = item(on_offer, lane) >> word & 1, (word << LANE_BITS) + lane
         chosen = max(chosen, slot * (offered & int(passed <= beyond)))
-        passed += _as_float(item(weights, slot) & -offered)
+        passed += as_float(item(weights, slot) & -offered)
     return chosen
-
-
-@inlined
-def _as_float(bits: int) -> np.float32:
-    return np.uint32(bits).view(np.float32)
 
 
 @compiled

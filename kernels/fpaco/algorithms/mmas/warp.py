@@ -10,12 +10,11 @@ from typing import Any
 from llvmlite import ir
 
 from fpaco.jit import inlined
-from fpaco.lanes import WIDTH, Lanes, spread
+from fpaco.lanes import WIDTH, Lanes, add_floats, spread
 from fpaco.lanes.vector import (
     ONE_VECTOR,
     VECTOR,
     Builder,
-    Emit,
     Value,
     lanewise,
     operation,
@@ -23,18 +22,6 @@ from fpaco.lanes.vector import (
 )
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-
-
-def _on_floats(emit: Emit) -> Callable[[Lanes | int, Lanes | int], Lanes]:
-    def on_bits(builder: Builder, *operands: Value) -> Value:
-        floats = (builder.bitcast(operand, _FLOATS) for operand in operands)
-        return builder.bitcast(emit(builder, *floats), VECTOR)
-
-    return operation(lambda _, a, b: (ONE_VECTOR(a, b), lanewise(on_bits)))
-
-
-add = _on_floats(ir.IRBuilder.fadd)
-subtract = _on_floats(ir.IRBuilder.fsub)
 
 
 def _running_total_round(reach: int) -> Callable[[Lanes, Lanes], Lanes]:
@@ -62,4 +49,4 @@ def running_totals(low: Lanes, high: Lanes) -> tuple[Lanes, Lanes]:
     low, high = _by_2(none, low), _by_2(low, high)
     low, high = _by_4(none, low), _by_4(low, high)
     low, high = _by_8(none, low), _by_8(low, high)
-    return low, add(high, low)
+    return low, add_floats(high, low)

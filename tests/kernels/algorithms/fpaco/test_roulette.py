@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fpaco.algorithms.fpaco.records import CITY_BITS, CITY_MASK, DEPTH_MASK, HEADS
+from fpaco.algorithms.fpaco.records import CITY_BITS, CITY_MASK, HEAD_UNIT, HEADS
 from fpaco.loading import cpu_search
 from tests.kernels.algorithms.fpaco.plain_rule import PlainRule
 from tests.kernels.samples import batch_of, clustered, scattered
@@ -14,8 +14,9 @@ SIGNIFICANT = 1e-4
 CASES = {
     "paper": (scattered(40), {}),
     "flat": (scattered(40), {"alpha": 0.5, "beta": 1}),
-    # Between clusters, weights are below 1e-40 of those within: a float32 would have none.
-    "steep": (clustered(45, spread=1e-5), {"alpha": 5, "beta": 10}),
+    # Between clusters, weights are 1e-40 of those within, and then below all that a float32 spans.
+    "steep": (clustered(45, spread=1e-4), {"alpha": 1, "beta": 10}),
+    "faint": (clustered(45, spread=1e-7), {"alpha": 5, "beta": 10}),
 }
 
 
@@ -82,13 +83,13 @@ def test_that_test_notices_slightly_wrong_weights():
 @pytest.mark.parametrize("case", CASES)
 def test_heads_and_rest_add_up_to_the_weights_and_the_bound_holds(case):
     search, log_weights = after_some_iterations(case, ants=20)
-    heads, rest = (search.state()[name][0].astype(np.int64) for name in ("heads", "rest"))
-    cities = len(log_weights)
-    weights = np.ldexp(rest, -(rest & DEPTH_MASK) - CITY_BITS)[:, :cities]
+    state, cities = search.state(), len(log_weights)
+    heads = state["heads"][0]
+    weights = state["rest"][0].view(np.float32)[:, :cities].astype(float) / HEAD_UNIT
     assert np.all(weights.sum(axis=1) < heads[:, HEADS])
 
     weights[np.arange(cities)[:, None], heads[:, :HEADS] & CITY_MASK] += (
         heads[:, :HEADS] >> CITY_BITS
     )
     exact = np.exp2(22 + log_weights - log_weights.max(axis=1, keepdims=True))
-    np.testing.assert_allclose(weights, exact, rtol=3e-6, atol=1e-290)
+    np.testing.assert_allclose(weights, exact, rtol=3e-6, atol=2.0**-186)
