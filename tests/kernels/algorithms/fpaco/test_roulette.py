@@ -86,7 +86,8 @@ def test_heads_and_rest_add_up_to_the_weights_and_the_bound_holds(case):
     state, cities = search.state(), len(log_weights)
     heads = state["heads"][0]
     weights = state["rest"][0].view(np.float32)[:, :cities].astype(float) / HEAD_UNIT
-    assert np.all(weights.sum(axis=1) < heads[:, HEADS])
+    # The bound is the next whole number above a float32 sum.
+    np.testing.assert_allclose(heads[:, HEADS] - 0.5, weights.sum(axis=1), rtol=2e-7, atol=0.5)
 
     weights[np.arange(cities)[:, None], heads[:, :HEADS] & CITY_MASK] += (
         heads[:, :HEADS] >> CITY_BITS
