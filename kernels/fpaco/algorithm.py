@@ -61,6 +61,7 @@ ANTS = Parameter("ants", "tours built in each iteration", 1, 65536, whole=True)
 ALPHA = Parameter("alpha", "exponent of the trail", 0, 5)
 BETA = Parameter("beta", "exponent of the inverse distance", 0, 10)
 RHO = Parameter("rho", "share of the trail that evaporates", 0, 1, exclusive=True)
+CANDIDATES = Parameter("candidates", "nearest cities tried first; 0 is no list", 0, 32, whole=True)
 
 
 @dataclass(frozen=True)

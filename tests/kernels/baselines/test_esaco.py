@@ -92,7 +92,11 @@ class PlainEsaco:
 
 @pytest.mark.parametrize(
     "setting",
-    [{}, {"alpha": 2, "beta": 5, "candidates": 2}, {"alpha": 0.4, "rho": 0.1, "local_rho": 0.05}],
+    [
+        {},
+        {"alpha": 2, "beta": 5, "candidates": 2},
+        {"alpha": 0.4, "rho": 0.1, "local_rho": 0.05, "candidates": 0},
+    ],
 )
 def test_iterations_follow_the_rule(setting):
     distances = symmetric_matrix(np.random.default_rng(5), 45, 10**8)

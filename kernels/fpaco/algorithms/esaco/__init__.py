@@ -3,10 +3,9 @@
 docs/baselines.md states the rule, and where it differs from the original.
 """
 
-from fpaco.algorithm import ALPHA, ANTS, BETA, RHO, Algorithm, Parameter
+from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, RHO, Algorithm, Parameter
 
 _LOCAL_RHO = Parameter("local_rho", "share of the trail that evaporates as an ant passes", 0, 1)
-_CANDIDATES = Parameter("candidates", "length of a city's list", 1, 64, whole=True)
 
 ESACO = Algorithm(
     name="esaco",
@@ -18,7 +17,7 @@ ESACO = Algorithm(
         BETA.with_default(2),
         RHO.with_default(0.9),
         _LOCAL_RHO.with_default(0.6),
-        _CANDIDATES.with_default(20),
+        CANDIDATES.with_default(20),
     ),
     iterations=300,
     searches={"cpu": f"{__name__}.cpu:CpuSearch"},

@@ -115,13 +115,13 @@ def _choose(colony: Colony, tour: Tour, step: int) -> int:
         if tour.position[arcs.end[city, slot]] >= step and arcs.score[city, slot] > highest:
             chosen, highest = arcs.end[city, slot], arcs.score[city, slot]
 
-    distances, nearest = colony.search.distances[city], NO_CITY
-    for near in colony.nearest[city]:
+    distances, listed, nearest = colony.search.distances[city], colony.nearest[city], NO_CITY
+    for near in listed:
         if tour.position[near] >= step:
             nearest = near
             break
     if nearest == NO_CITY:
-        if trails.closeness(colony.rule, distances[colony.nearest[city, -1]]) <= highest:
+        if len(listed) and trails.closeness(colony.rule, distances[listed[-1]]) <= highest:
             return chosen  # no city beyond the list can win, which spares the scan
         nearest = _nearest_of(distances, tour.order[step:])
     if nearest != chosen and trails.closeness(colony.rule, distances[nearest]) > highest:

@@ -4,9 +4,7 @@ It is MAX-MIN Ant System with a roulette wheel method and a bitmask tabu. docs/b
 the rule, and where it differs from the original.
 """
 
-from fpaco.algorithm import ALPHA, ANTS, BETA, RHO, Algorithm, Parameter, Parameters
-
-_CANDIDATES = Parameter("candidates", "length of a city's list; 0 is no list", 0, 32, whole=True)
+from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, RHO, Algorithm, Parameters
 
 
 def _effort(cities: int, parameters: Parameters) -> float:
@@ -22,7 +20,7 @@ MMAS_RWM_BT = Algorithm(
         ALPHA.with_default(1),
         BETA.with_default(2),
         RHO.with_default(0.1),
-        _CANDIDATES.with_default(0),
+        CANDIDATES.with_default(0),
     ),
     iterations=1000,
     searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},
