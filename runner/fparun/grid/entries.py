@@ -51,7 +51,8 @@ class Entry:
         return math.prod(map(len, (*self.axes.values(), *self.options.values())))
 
     def wishes(self) -> Iterator[Wish]:
-        for values, options in itertools.product(_product(self.axes), _product(self.options)):
+        for shared, options in itertools.product(_product(self.axes), _product(self.options)):
+            values = dict(shared)
             device = values.pop("device", "auto")
             yield Wish(self._setting(values, options), device, self.node)
 

@@ -37,6 +37,14 @@ def meaning(grid):
     return [each.digest for each in grid.instances], texts(grid), labels, grid.repetitions
 
 
+def test_every_value_of_an_option_keeps_the_stop_rules_and_the_device(grid_file):
+    entry = "{algorithm: 'mine:shuffle', device: cuda, time_limit: 2, options: {pause: [0, 1]}}"
+    assert texts(read_grid(grid_file(f"{ONE}grid: {entry}"), CLUSTER)) == [
+        "mine:shuffle(pause=0) cuda time_limit=2",
+        "mine:shuffle(pause=1) cuda time_limit=2",
+    ]
+
+
 def test_lists_are_axes_and_entries_are_joined_and_merged(grid_file):
     path = grid_file("""
         instances: [{generate: [uniform, clustered], cities: 8, seed: [1, 2]}, uniform-8-s1]
