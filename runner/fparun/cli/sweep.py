@@ -14,6 +14,7 @@ from fparun.durations import spoken_duration
 if TYPE_CHECKING:
     from fparun.grid import Grid
     from fparun.sweeping import Resources, Session
+    from fparun.tally import Tally
 
 EXAMPLE = "Example: fparun sweep --grid grid.yaml --repetitions 3 --max-time 10m"
 
@@ -89,7 +90,7 @@ def _show_plan(grid: "Grid", folder: Path) -> None:
     runs = runs_of(grid)
     missing = missing_runs(runs, Inventory(folder, grid).finished)
     print_plan(runs, missing)
-    print(f"{_size(grid)}; {len(missing):,} to do in {folder}")
+    print(f"{spoken_size(grid)}; {len(missing):,} to do in {folder}")
 
 
 def _run(grid: "Grid", folder: Path, resources: "Resources") -> ExitStatus:
@@ -100,7 +101,7 @@ def _run(grid: "Grid", folder: Path, resources: "Resources") -> ExitStatus:
     runs = runs_of(grid)
     try:
         with showing_progress() as watch, open_session(grid, folder, resources, watch) as session:
-            say(f"{_size(grid)}, into {folder}")
+            say(f"{spoken_size(grid)}, into {folder}")
             session.run(runs)
     except KeyboardInterrupt:
         say(f"Interrupted. What was finished is in {folder}; the same command resumes the sweep.")
@@ -116,10 +117,7 @@ def _conclude(session: "Session", planned: int, folder: Path, seconds: float) ->
     else:
         earlier = f", and {planned - tally.total:,} before" if planned > tally.total else ""
         say(f"{tally.ok:,} runs done in {spoken_duration(seconds)}{earlier}.")
-    if tally.failed:
-        say(f"{tally.failed:,} failed: the `error` column says why. The same command retries them.")
-    if tally.withdrawn:
-        say(f"{tally.withdrawn:,} were not run, for the reason given above.")
+    say_failures(tally)
     if session.out_of_time:
         left = tally.total - tally.ended
         say(f"Stopped by --max-time with {left:,} runs left; the same command resumes the sweep.")
@@ -130,7 +128,14 @@ def _conclude(session: "Session", planned: int, folder: Path, seconds: float) ->
     return ExitStatus.DONE
 
 
-def _size(grid: "Grid") -> str:
+def say_failures(tally: "Tally") -> None:
+    if tally.failed:
+        say(f"{tally.failed:,} failed: the `error` column says why. The same command retries them.")
+    if tally.withdrawn:
+        say(f"{tally.withdrawn:,} were not run, for the reason given above.")
+
+
+def spoken_size(grid: "Grid") -> str:
     instances, settings = len(grid.instances), len(grid.settings)
     factors = {"instance": instances, "setting": settings, "repetition": grid.repetitions}
     product = " x ".join(_counted(count, noun) for noun, count in factors.items())

@@ -30,6 +30,9 @@ class Grid:
     settings: tuple[Setting, ...]
     repetitions: int
     seed: int
+    references: tuple[str, ...]
+    """The instances as the file names them, with globs and generators written out."""
+    prove_optima: bool
 
 
 def read_grid(path: Path, placement: Placement, repetitions: int | None = None) -> Grid:
@@ -54,7 +57,8 @@ def read_grid(path: Path, placement: Placement, repetitions: int | None = None) 
         instances = [with_proved_optimum(instance) for instance in instances]
     _check_targets(wishes, instances)
     settings = tuple(wish.setting for wish in wishes)
-    return Grid(path, text, tuple(instances), settings, count, seed)
+    references = tuple(source.reference for source in sources)
+    return Grid(path, text, tuple(instances), settings, count, seed, references, prove)
 
 
 def _top_level(root: Node) -> dict[str, Node]:
