@@ -9,13 +9,27 @@ from fparun.version import __version__
 
 if TYPE_CHECKING:
     from fparun.instances import load_instance
+    from fparun.racing import tune
     from fparun.results import load_results
     from fparun.sweeping import sweep
 
-__all__ = ["InputError", "SweepError", "__version__", "load_instance", "load_results", "sweep"]
+__all__ = [
+    "InputError",
+    "SweepError",
+    "__version__",
+    "load_instance",
+    "load_results",
+    "sweep",
+    "tune",
+]
 
 # Imported on first use, so that `--help` needs neither NumPy nor Arrow.
-_HOMES = {"load_instance": "instances", "load_results": "results", "sweep": "sweeping"}
+_HOMES = {
+    "load_instance": "instances",
+    "load_results": "results",
+    "sweep": "sweeping",
+    "tune": "racing",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from fpaco.errors import DeviceError, InputError
-from fparun.cli import doctor, init, report, solve, sweep
+from fparun.cli import doctor, init, report, solve, sweep, tune
 from fparun.cli.terminal import ExitStatus, say
 from fparun.errors import SweepError
 from fparun.version import __version__
@@ -24,6 +24,7 @@ app.command(epilog=init.EXAMPLE)(init.init)
 app.command(epilog=sweep.EXAMPLE)(sweep.sweep)
 app.command(epilog=report.EXAMPLE)(report.report)
 app.command(epilog=solve.EXAMPLE)(solve.solve)
+app.command(epilog=tune.EXAMPLE)(tune.tune)
 app.command(epilog=doctor.EXAMPLE)(doctor.doctor)
 
 

@@ -1,0 +1,182 @@
+"""The rules of a race: which runs come next, who drops out, and who wins. It runs nothing.
+
+A trial is one instance with one seed, and every setting that is still in the race meets it. The
+rules read only the rows of the runs that they asked for, so a race that is started again, or in
+the folder of a full sweep, takes the same course.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from fparun.analysis.inference import LEVEL, paired_test
+from fparun.analysis.runs import gap_from
+
+FEWEST_TO_TEST = 6
+"""With fewer trials, the paired test cannot reach its level."""
+GROWTH = 1.5
+"""Each round ends at this many times the trials of the one before. Few rounds mean few chances
+of a false finding, and launches that fill a GPU better."""
+BUDGET_DIVISOR = 3
+ALWAYS_AFFORDABLE = 16
+"""The budget lets this many settings meet every trial, so a small grid is judged by test alone."""
+CLEARLY_SLOWER = 1.25
+"""Times closer than this ratio count as equal, or a clock's noise would pick the winner."""
+GAP_DIGITS = 9
+WIDEST_GAP = 1e9
+"""Stands in for the infinite gap above a length of zero."""
+
+COLUMNS = [
+    *("setting", "instance_digest", "status", "best_length", "optimum", "target_gap"),
+    *("seconds", "timing_mode", "batch", "device", "gpu", "device_name"),
+]
+"""What the rules read of a run's row, besides its `trial`."""
+
+Outcome = Literal["winner", "level", "racing", "outranked", "worse", "failed"]
+
+
+def budget(settings: int, trials: int) -> int:
+    """The most runs that a race takes. Every setting gets at least one."""
+    full = settings * trials
+    return min(full, max(full // BUDGET_DIVISOR, ALWAYS_AFFORDABLE * trials, settings))
+
+
+class Race:
+    """Run `next_trials` for those `running`, and `judge` their rows, until no trials are next."""
+
+    def __init__(self, settings: Sequence[str], trials: int) -> None:
+        self.running = list(settings)
+        """The best first."""
+        self.out: dict[str, Outcome] = {}
+        """The last to leave first."""
+        self.trials_met = 0
+        self.runs = 0
+        self._places = {setting: place for place, setting in enumerate(settings)}
+        self._budget = budget(len(settings), trials)
+        self._round_ends = _round_ends(len(settings), trials)
+        self._rows = pd.DataFrame()
+
+    @property
+    def next_trials(self) -> range:
+        if len(self.running) < 2 or not self._round_ends:
+            return range(0)
+        return range(self.trials_met, self._round_ends[0])
+
+    @property
+    def winner(self) -> str | None:
+        """None until the end, and for good if no setting could finish a run."""
+        return self.running[0] if self.running and not self.next_trials else None
+
+    def judge(self, rows: pd.DataFrame) -> None:
+        """Takes the rows of the next round. A run that has none counts as failed."""
+        self.runs += len(self.running) * len(self.next_trials)
+        self.trials_met = self._round_ends.pop(0)
+        self._rows = _with_gaps(pd.concat([self._rows, rows[rows["status"] == "ok"]]))
+        self._drop(self._failing(), "failed")
+        if not self.running:
+            return
+        gaps = self._gaps(self.running).dropna()
+        self.running = self._ranked(gaps)
+        leader = gaps[self.running[0]]
+        self._drop([each for each in self.running if _is_worse(gaps[each] - leader)], "worse")
+        self._drop(self.running[self._affordable() :], "outranked")
+
+    def standings(self) -> pd.DataFrame:
+        """Every setting, the best first, and how it compares with that one on shared trials."""
+        outcomes = dict.fromkeys(self.running, "racing" if self.next_trials else "level")
+        if self.winner:
+            outcomes[self.winner] = "winner"
+        outcomes |= self.out
+        table = pd.DataFrame({"outcome": pd.Series(outcomes)}).rename_axis("setting")
+        gaps = self._gaps(list(outcomes))
+        table["runs"] = gaps.count()
+        table["mean_gap_percent"] = gaps.mean()
+        table["mean_gap_difference"] = gaps.sub(gaps.iloc[:, 0], axis="index").mean()
+        table["time_ratio"] = self._time_ratios(list(outcomes))
+        return table.reset_index()
+
+    def _drop(self, settings: Iterable[str], outcome: Outcome) -> None:
+        self.out = dict.fromkeys(settings, outcome) | self.out
+        self.running = [each for each in self.running if each not in self.out]
+
+    def _failing(self) -> list[str]:
+        """Those that finished fewer runs than another. A trial that all fail counts for none."""
+        finished = self._gaps(self.running).count()
+        return list(finished.index[finished < max(1, finished.max())])
+
+    def _ranked(self, gaps: pd.DataFrame) -> list[str]:
+        """By mean gap, then by time, and then as in the grid file."""
+        means = gaps.mean().round(GAP_DIGITS).fillna(0).to_dict()
+        ranked: list[str] = []
+        for _, equals in itertools.groupby(sorted(means, key=means.__getitem__), means.get):
+            ranked += self._fastest_first(sorted(map(str, equals), key=self._places.__getitem__))
+        return ranked
+
+    def _fastest_first(self, settings: list[str]) -> list[str]:
+        if len(settings) == 1:
+            return settings
+        ratios = self._time_ratios(settings)
+        if ratios.isna().any():
+            return settings
+        classes = np.log(ratios / ratios.min()) // math.log(CLEARLY_SLOWER)
+        return list(pd.Series(classes).sort_values(kind="stable").index)
+
+    def _time_ratios(self, settings: list[str]) -> "pd.Series[float]":
+        """The median of each one's time over the first's, on trials where they were timed alike."""
+        if self._rows.empty:
+            return pd.Series(math.nan, settings)
+        rows = self._rows[self._rows["setting"].isin(settings)]
+        # A packed row holds the mean time of several settings.
+        rows = rows[(rows["timing_mode"] != "packed") & (rows["seconds"] > 0)]
+        first = rows[rows["setting"] == settings[0]].set_index("trial")
+        first = first.reindex(rows["trial"]).set_axis(rows.index)
+        # Other hardware is a setting's own merit only if it was asked for.
+        two_models = rows["gpu"].notna() & first["gpu"].notna() & (rows["gpu"] != first["gpu"])
+        chosen = two_models | (rows["device"] != first["device"])
+        alike = (rows["batch"] == first["batch"]) & (
+            chosen | (rows["device_name"] == first["device_name"])
+        )
+        ratios = (rows["seconds"] / first["seconds"])[alike]
+        return ratios.groupby(rows["setting"]).median().reindex(settings)
+
+    def _affordable(self) -> int:
+        """How many may go on: the rounds to come share what is left of the budget evenly."""
+        if not self.next_trials:
+            return len(self.running)
+        left = self._budget - self.runs
+        to_the_end = left // (self._round_ends[-1] - self.trials_met)
+        return max(1, to_the_end, left // len(self._round_ends) // len(self.next_trials))
+
+    def _gaps(self, settings: list[str]) -> pd.DataFrame:
+        """A line for each trial, and a column for each of these settings."""
+        if self._rows.empty:
+            return pd.DataFrame(columns=settings, dtype=float)
+        table = self._rows.set_index(["trial", "setting"])["gap"].unstack()
+        return table.reindex(columns=settings)
+
+
+def _round_ends(settings: int, trials: int) -> list[int]:
+    """The trials met by the end of each round. The first leaves half the budget, if it can."""
+    first = min(FEWEST_TO_TEST, budget(settings, trials) // (2 * settings))
+    ends = [max(1, first)]
+    while ends[-1] < trials:
+        ends.append(min(trials, math.ceil(GROWTH * ends[-1])))
+    return ends
+
+
+def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """Gaps are from the optimum, or else from the race's shortest tour of that instance."""
+    rows = rows.reset_index(drop=True)
+    shortest = rows.groupby("instance_digest")["best_length"].transform("min")
+    gaps = gap_from(rows["optimum"].fillna(shortest), rows["best_length"])
+    # How far a run overshot its target is luck. What counts then is how soon it got there.
+    return rows.assign(gap=np.fmax(np.minimum(gaps, WIDEST_GAP), rows["target_gap"]))
+
+
+def _is_worse(differences: "pd.Series[float]") -> bool:
+    test = paired_test(differences)
+    return test.p_value <= LEVEL and test.effect > 0

@@ -1,0 +1,129 @@
+"""`fparun tune`."""
+
+import math
+import shlex
+import signal
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fparun.cli import sweep
+from fparun.cli.terminal import ExitStatus, say
+from fparun.durations import spoken_duration
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fparun.analysis.race import Race
+    from fparun.grid import Grid
+    from fparun.sweeping import Resources, Session
+
+EXAMPLE = "Example: fparun init tuning && fparun tune --grid tuning.yaml"
+MOST_LINES = 15
+
+
+def tune(
+    grid: sweep.GridOption,
+    out: sweep.OutOption = None,
+    address: sweep.AddressOption = None,
+    device: sweep.DeviceOption = "auto",
+    workers: sweep.WorkersOption = None,
+    repetitions: sweep.RepetitionsOption = None,
+    max_time: sweep.MaxTimeOption = None,
+    skip_unavailable: sweep.SkipUnavailableOption = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check the grid and count its runs, but run nothing.")
+    ] = False,
+) -> None:
+    """Find the best setting of a grid file by a race, in a fraction of the full sweep's runs.
+
+    The winner is written as the grid file _best.yaml in the results folder. The same command
+    again resumes the race.
+    """
+    since = time.monotonic()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    from fparun.grid import read_grid
+    from fparun.racing import check_raceable
+    from fparun.sweeping import Resources, results_folder
+
+    resources = Resources(address, device, workers, max_time, skip_unavailable, since)
+    checked = read_grid(grid, resources.placement, repetitions)
+    check_raceable(checked)
+    folder = results_folder(checked, out)
+    if dry_run:
+        print(_plan(checked, folder))
+    else:
+        raise typer.Exit(_run(checked, folder, resources))
+
+
+def _plan(grid: "Grid", folder: Path) -> str:
+    from fparun.analysis.race import budget
+
+    most = budget(len(grid.settings), len(grid.instances) * grid.repetitions)
+    return f"{sweep.spoken_size(grid)}; the race takes at most {most:,} of them, into {folder}"
+
+
+def _run(grid: "Grid", folder: Path, resources: "Resources") -> ExitStatus:
+    from fparun.cli.progress import showing_progress
+    from fparun.racing import run_race, standings_of
+    from fparun.sweeping import open_session
+
+    try:
+        with showing_progress() as watch, open_session(grid, folder, resources, watch) as session:
+            say(_plan(grid, folder))
+            race = run_race(grid, folder, session)
+    except KeyboardInterrupt:
+        say(f"Interrupted. What was finished is in {folder}; the same command resumes the race.")
+        return ExitStatus.INTERRUPTED
+    if race.trials_met:
+        _print_standings(standings_of(race, grid))
+    say(f"{session.tally.ok:,} runs done in {spoken_duration(time.monotonic() - resources.since)}.")
+    return _conclude(race, session, grid, folder)
+
+
+def _print_standings(standings: "pd.DataFrame") -> None:
+    from fparun.cli.overview import print_table
+
+    lines = [
+        [
+            row["label"],
+            row["outcome"],
+            f"{row['runs']:,}",
+            _figure(row["mean_gap_percent"], ".2f"),
+            _figure(row["mean_gap_difference"], "+.2f"),
+            _figure(row["time_ratio"], ".2f"),
+        ]
+        for row in standings.head(MOST_LINES).to_dict("records")
+    ]
+    header = ["setting", "outcome", "runs", "gap %", "gap vs first", "time vs first"]
+    print_table(header, lines, text_columns=2)
+    if len(standings) > MOST_LINES:
+        print(f"... and {len(standings) - MOST_LINES:,} more.")
+
+
+def _figure(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form)
+
+
+def _conclude(race: "Race", session: "Session", grid: "Grid", folder: Path) -> ExitStatus:
+    from fparun.racing import WINNER_FILE
+
+    sweep.say_failures(session.tally)
+    if session.out_of_time:
+        say("Stopped by --max-time with no winner yet; the same command resumes the race.")
+        return ExitStatus.OUT_OF_TIME
+    if race.winner is None:
+        say("There is no winner: every setting failed.")
+        return ExitStatus.RUNS_FAILED
+    share = race.runs / (len(grid.settings) * len(grid.instances) * grid.repetitions)
+    say(f"The winner, after {race.runs:,} runs ({share:.0%} of the full sweep): {race.winner}")
+    command = f"fparun sweep --grid {shlex.quote(str(folder / WINNER_FILE))}"
+    solver = next(each.own_solver for each in grid.settings if each.text == race.winner)
+    if solver and solver.home not in (None, Path.cwd()):
+        # It was found beside the grid file, and the winner's file lies elsewhere.
+        command = f"PYTHONPATH={shlex.quote(str(solver.home))} {command}"
+    say(f"Next: {command}")
+    failures = session.tally.failed or session.tally.withdrawn
+    return ExitStatus.RUNS_FAILED if failures else ExitStatus.DONE
