@@ -3,6 +3,7 @@
 import typer
 
 from benchmarks.large import large
+from benchmarks.scale import scale
 from benchmarks.speed import growth, speed
 from benchmarks.startup import startup
 from benchmarks.trails import trails
@@ -16,6 +17,7 @@ app = typer.Typer(
 app.command()(speed)
 app.command()(growth)
 app.command()(startup)
+app.command()(scale)
 app.command()(large)
 app.command()(trails)
 

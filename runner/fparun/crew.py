@@ -147,7 +147,7 @@ class Crew:
         state = (
             "the cluster's are all taken"
             if self._pool.offers(self.kind)
-            else "the cluster has none yet, and only an autoscaler or a new node can bring one"
+            else "the cluster has none yet (`ray status` shows whether one is starting)"
         )
         if self.kind.device == "cuda":
             return f"{state}. --device cpu runs on CPUs instead; --max-time limits the wait"

@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from fpaco.algorithm import Parameter
-from fparun.cluster import connected
+from fparun.cluster import connected, parse_address
 from fparun.dispatch import Dispatcher
 from fparun.durations import parse_duration
 from fparun.grid import Grid, Placement, read_grid
@@ -51,7 +51,10 @@ class Resources:
     def __post_init__(self) -> None:
         if self.workers is not None:
             WORKERS.check(self.workers)
-        _ = self.deadline
+        if self.address is not None:
+            parse_address(self.address)
+        if self.max_time is not None:
+            parse_duration(self.max_time, "max-time")
 
     @property
     def placement(self) -> Placement:

@@ -24,7 +24,7 @@ from fparun import machine
 from fparun.columns import Row, TimingMode
 from fparun.gaps import gap_percent
 from fparun.own.running import run_own
-from fparun.own.solver import Function, describe_exception
+from fparun.own.solver import Function, OwnSolver, describe_exception
 from fparun.setting import Setting
 from fparun.tasks import (
     TASK_SECONDS,
@@ -87,19 +87,23 @@ class Worker:
         if (key := (setting.algorithm, setting.revision, shape)) in self._prepared:
             return
         yield Preparing()
+        if setting.own_solver:
+            self._load(setting.own_solver)
         self._check_device(setting)
-        if solver := setting.own_solver:
-            try:
-                self._functions[solver.reference] = solver.load()
-            except InputError as error:
-                raise RefusalError(error) from None
-        else:
+        if not setting.own_solver:
             request = self._request(order)
             yield from _with_notes(partial(cpu_search, request.algorithm))
             if rehearse:
                 solving.run(replace(request, stop=Stop(iterations=1)))
         self._prepared.add(key)
         yield Running()
+
+    def _load(self, solver: OwnSolver) -> None:
+        if solver.reference not in self._functions:
+            try:
+                self._functions[solver.reference] = solver.load()
+            except InputError as error:
+                raise RefusalError(error) from None
 
     def _probe(self, order: Order) -> Capacities:
         requests = (self._request(order._replace(runs=(run,))) for run in order.runs)
@@ -150,8 +154,11 @@ class Worker:
             return {"device_name": self._machine["cpu_model"]}
         if setting.own_solver is None:
             return devices.gpu_provenance()._asdict()
-        name = devices.driver().gpus[0].name
-        return {"device_name": name, "driver_version": devices.driver_version()}
+        return {
+            "device_name": devices.driver().gpus[0].name,
+            "driver_version": devices.driver_version(),
+            "cuda_version": devices.cuda_version(),
+        }
 
     def _failure(self, error: Exception, order: Order) -> Failed:
         if isinstance(error, RefusalError | SelfTestError):

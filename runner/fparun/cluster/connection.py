@@ -4,10 +4,9 @@ import logging
 import os
 import secrets
 import socket
-import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from unittest import mock
 
@@ -38,8 +37,6 @@ def connected(address: str | None) -> Iterator[None]:
     """Ray is usable inside. With no `address`, it is this process's own, and ends with it."""
     with ExitStack() as stack:
         stack.enter_context(mock.patch.dict(os.environ, _QUIET | ({} if address else _PRIVATE)))
-        # Ray prints its complaints where our results go.
-        stack.enter_context(redirect_stdout(sys.stderr))
         import ray
 
         if ray.is_initialized():
@@ -47,6 +44,8 @@ def connected(address: str | None) -> Iterator[None]:
                 raise InputError("Ray is running in this process; pass address='auto' to use it")
         else:
             _reread_environment()
+            # Ray would print pages on each lost worker, and where our results go.
+            stack.enter_context(mock.patch("ray._private.worker.print_to_stdstream"))
             folder = None if address else stack.enter_context(_temporary_folder())
             stack.callback(ray.shutdown)
             # What SIGTERM means is the caller's to say, also during the seconds that this takes.
@@ -113,15 +112,21 @@ def _join(address: str) -> None:
 
 def _check_reachable(address: str) -> None:
     """Ray would keep trying a wrong address for many minutes."""
+    if endpoint := parse_address(address):
+        try:
+            socket.create_connection(endpoint, CONNECT_SECONDS).close()
+        except (OSError, UnicodeError) as error:
+            raise InputError(f"no Ray cluster answers at {address}: {error}") from None
+
+
+def parse_address(address: str) -> tuple[str, int] | None:
+    """The host and the port, or None for `auto`."""
     if address == "auto":
-        return
+        return None
     host, _, port = address.rpartition(":")
     if not (host and port.isdecimal() and int(port) < 2**16) or "/" in host:
         raise InputError(
             f"the address of a cluster is auto or HOST:PORT, such as 10.0.0.5:6379, not "
             f"{address!r}; run fparun on one of the cluster's nodes"
         )
-    try:
-        socket.create_connection((host.strip("[]"), int(port)), CONNECT_SECONDS).close()
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"no Ray cluster answers at {address}: {error}") from None
+    return host.strip("[]"), int(port)

@@ -88,6 +88,8 @@ def read_entries(grid: Node, base: Path) -> list[Entry]:
 
 
 def checked_number(parameter: Parameter, node: Node) -> float:
+    if node.content == "":
+        raise node.error(f"{parameter.name} is empty; give it a value, or leave it out")
     value = node.number(parameter.name)
     with node.blamed():
         return parameter.check(value)

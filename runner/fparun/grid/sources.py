@@ -5,21 +5,17 @@ import itertools
 from pathlib import Path
 from typing import NamedTuple
 
-from fpaco.algorithm import Parameter
 from fpaco.errors import suggestion
 from fpaco.instance import Instance
-from fpaco.solving import SEED
 from fparun.grid.document import Node
 from fparun.grid.entries import checked_number
 from fparun.instances import generated_name, load_instance
-from fparun.instances.generators import KINDS
-from fparun.instances.limits import MOST_CITIES
+from fparun.instances.generators import CITIES, KINDS, SEED
 from fparun.instances.text import quoted
 
 MOST_INSTANCES = 10_000
 MOST_NUMBERS = 200_000_000
 """Of all instances together, at 8 bytes each. The driver holds them, and so may each worker."""
-CITIES = Parameter("cities", "cities of a generated instance", 2, MOST_CITIES, whole=True)
 DEFAULT_GENERATOR_SEED = 1
 
 

@@ -44,7 +44,6 @@ def live_resources(cluster):
 
 def _autoscaling(folder, gpu_nodes):
     from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID
-    from ray.autoscaler._private.util import prepare_config
 
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -68,7 +67,11 @@ def _autoscaling(folder, gpu_nodes):
             "t4": {"resources": t4, "node_config": {}, "min_workers": 0, "max_workers": gpu_nodes},
         },
     }
-    (path := folder / "autoscaling.yaml").write_text(yaml.safe_dump(prepare_config(config)))
+    commands = ["initialization", "setup", "head_setup", "worker_setup"]
+    commands += ["head_start_ray", "worker_start_ray"]
+    config |= {f"{name}_commands": [] for name in commands}
+    config |= {"auth": {}, "file_mounts": {}, "cluster_synced_files": []}
+    (path := folder / "autoscaling.yaml").write_text(yaml.safe_dump(config))
     return {
         "autoscaling_config": str(path),
         "gcs_server_port": port,

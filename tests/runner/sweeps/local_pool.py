@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import time
 
 from fparun.tasks import Idle, Kind
 from fparun.worker import Worker
@@ -47,6 +48,7 @@ class LocalPool:
 
     def events(self, seconds):
         if not self.available:
+            time.sleep(seconds)
             return []
         events = [(worker, next(stream, Idle())) for worker, stream in self._streams.items()]
         self._streams = {w: self._streams[w] for w, event in events if not isinstance(event, Idle)}

@@ -36,6 +36,7 @@ def test_nodes_join_and_one_is_lost_in_mid_sweep(undisturbed, gate, tmp_path):
         gate.open()
         driver.finish()
         assert "its node was lost" in driver.said
+        assert "raylet" not in driver.said
         free = cluster.global_state.available_resources
         wait_for(lambda: free().get("CPU") == 1, "the worker freed")
         with connected(cluster.address):

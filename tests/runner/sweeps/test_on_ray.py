@@ -20,10 +20,15 @@ from tests.runner.sweeps.drivers import Driver, lasting_rows, wait_for
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="watches processes through /proc")
 
 
-def test_two_workers_of_which_one_is_killed_give_the_rows_of_one(undisturbed, gate, tmp_path):
+def test_two_workers_of_which_one_is_killed_give_the_rows_of_one(
+    undisturbed, gate, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))  # other sweeps may hold this machine's cores
     workers = min(2, len(machine.usable_cpus()))
     with Driver(gate.path, tmp_path / "out", "--workers", 2) as driver:
         driver.wait_until(lambda: len(gate.waiting()) == workers, "all workers in mid-run")
+        cores = [core for pid in gate.waiting() for core in os.sched_getaffinity(pid)]
+        assert len(cores) == len(set(cores)) == workers, "each is pinned to a core of its own"
         os.kill(gate.waiting()[0], signal.SIGKILL)
         gate.open()
         driver.finish()
@@ -123,21 +128,3 @@ def test_an_address_where_nothing_answers_is_bad_input(grid_file):
         with Driver(path, "out", "--address", f"127.0.0.1:{closed.getsockname()[1]}") as driver:
             driver.finish(2)
     assert "no Ray cluster answers" in driver.said
-
-
-PIN = """
-import os, sys
-from fparun import machine
-core = machine.pin_to_free_core()
-print(*os.sched_getaffinity(0), flush=True)
-sys.stdin.read()
-"""
-
-
-@pytest.mark.slow
-def test_workers_take_a_core_each(tmp_path, monkeypatch):
-    require(len(machine.usable_cpus()) > 1, "there is only one CPU")
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    command, pipes = [sys.executable, "-c", PIN], {"stdin": -1, "stdout": -1}
-    with subprocess.Popen(command, **pipes) as one, subprocess.Popen(command, **pipes) as two:
-        assert int(one.stdout.readline()) != int(two.stdout.readline())

@@ -283,6 +283,7 @@ class TestOnAPretendGpu:
         (["--max-time", "soon"], "max-time must be"),
         (["--device", "cdua"], "did you mean 'cuda'"),
         (["--device", "cuda"], "no GPU"),
+        (["--address", ""], "auto or HOST:PORT"),
         (["--out", "."], "a folder of its own"),
         (["--out", "mine.py"], "cannot write to mine.py"),
         (["--grid", "absent.yaml"], "absent.yaml"),
