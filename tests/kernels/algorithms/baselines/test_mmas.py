@@ -13,6 +13,7 @@ from fpaco.scaling import integer_matrix, nearest_neighbour_length
 from fpaco.search import LONGEST_CHUNK, Batch, Colony
 from tests.emulation import Machine
 from tests.emulation.host import shared_host
+from tests.kernels.samples import batch_of
 
 
 def scattered(cities):
@@ -31,8 +32,7 @@ def close_pairs(cities):
 
 def iterations_of(instance, count, **parameters):
     """Each iteration's logarithms of tau^alpha, its weights, and its best tour."""
-    colony = Colony(MMAS_RWM_BT.resolve(parameters), seed=7)
-    search = cpu_search(MMAS_RWM_BT)(Batch(MMAS_RWM_BT, instance, (colony,)))
+    search = cpu_search(MMAS_RWM_BT)(batch_of(MMAS_RWM_BT.name, instance, seed=7, **parameters))
     for iteration in range(count):
         search.advance(iteration, 1)
         state, real = search.state(), np.s_[0, :, : instance.cities]

@@ -1,16 +1,13 @@
 """The tours that the baselines find: on odd instances, and against published optima."""
 
-from itertools import permutations
-
 import numpy as np
 import pytest
 
-from fpaco.algorithms import algorithm_named
 from fpaco.instance import Instance
 from fpaco.loading import cpu_search
-from fpaco.search import Batch, Colony
 from fpaco.solving import solve
 from fparun.instances import load_instance
+from tests.kernels.samples import batch_of, shortest_by_brute_force
 
 BASELINES = ("mmas-rwm-bt", "esaco")
 POINTS = np.random.default_rng(6).random((7, 2))
@@ -27,10 +24,8 @@ ODD_INSTANCES = {
 @pytest.mark.parametrize("algorithm", BASELINES)
 @pytest.mark.parametrize("instance", ODD_INSTANCES.values(), ids=ODD_INSTANCES)
 def test_odd_instances_are_solved(algorithm, instance):
-    shortest = min(instance.length((0, *rest)) for rest in permutations(range(1, instance.cities)))
-    assert solve(instance, algorithm, device="cpu", iterations=30).length == pytest.approx(
-        shortest, rel=1e-8, abs=0
-    )
+    outcome = solve(instance, algorithm, device="cpu", iterations=30)
+    assert outcome.length == pytest.approx(shortest_by_brute_force(instance), rel=1e-8, abs=0)
 
 
 @pytest.mark.parametrize("algorithm", BASELINES)
@@ -40,11 +35,8 @@ def test_odd_instances_are_solved(algorithm, instance):
 def test_extreme_parameters_give_the_length_of_a_real_tour(algorithm, alpha, beta, rho):
     points = np.random.default_rng(7).random((40, 2)) * 10.0 ** (np.arange(40) % 9)[:, None]
     instance = Instance.from_coordinates(points, "EUC_2D")
-    parameters = {"ants": 3, "alpha": alpha, "beta": beta, "rho": rho}
-    batch = Batch(
-        chosen := algorithm_named(algorithm), instance, (Colony(chosen.resolve(parameters), 0),)
-    )
-    search = cpu_search(chosen)(batch)
+    batch = batch_of(algorithm, instance, ants=3, alpha=alpha, beta=beta, rho=rho)
+    search = cpu_search(batch.algorithm)(batch)
     search.advance(0, 20)
     assert search.history(20)[-1, 0] == instance.length(search.tours()[0])
     assert all(np.isfinite(array).all() for array in search.state().values())
