@@ -4,7 +4,9 @@ Numba's own cache runs stale code after a callee in another file has changed. Ou
 named by the digest of this package's source, so any change starts afresh.
 """
 
+import hashlib
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -15,7 +17,7 @@ import llvmlite.binding
 import numba
 
 from fpaco.cache import writable_cache
-from fpaco.source import source_digest
+from fpaco.source import PACKAGE, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,9 +56,7 @@ def cache_folder() -> Path:
 @contextmanager
 def compiling_once(name: str, announce: Callable[[], None]) -> Iterator[None]:
     """Lets one process on this machine compile `name`, while the others wait for its cache."""
-    config: Any = numba.config
-    target = config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    done = cache_folder() / f"{name}-{target}-numba{numba.__version__}.done"
+    done = cache_folder() / f"{name}-{_circumstances()}.done"
     if done.exists():
         yield
         return
@@ -69,3 +69,12 @@ def compiling_once(name: str, announce: Callable[[], None]) -> Iterator[None]:
             announce()
         yield
         done.touch()
+
+
+def _circumstances() -> str:
+    """A digest of what else makes Numba compile the same source again."""
+    config: Any = numba.config
+    cpu = config.CPU_NAME or llvmlite.binding.get_host_cpu_features().flatten()
+    saved = max(path.stat().st_mtime_ns for path in PACKAGE.rglob("*.py"))
+    facts = (cpu, numba.__version__, sys.version_info[:2], str(PACKAGE), saved)
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]

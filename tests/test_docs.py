@@ -1,0 +1,57 @@
+"""The manual agrees with the product. test_install.py runs its examples."""
+
+import re
+
+import pytest
+from typer.main import get_command
+
+from fpaco.algorithms import ALGORITHMS
+from fparun.cli import app
+from tests.needs import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def algorithm_rows():
+    for algorithm in ALGORITHMS.values():
+        most = f"{algorithm.max_cities:,}" if algorithm.max_cities else "any"
+        defaults = ", ".join(f"`{name}` {value:g}" for name, value in algorithm.defaults.items())
+        devices = ", ".join(algorithm.searches)
+        yield f"| `{algorithm.name}` | {devices} | {most} | {algorithm.iterations:,} | {defaults} |"
+
+
+def parameter_rows():
+    """Where algorithms differ on a range, the first one's."""
+    first = {}
+    for algorithm in ALGORITHMS.values():
+        for parameter in algorithm.parameters:
+            first.setdefault(parameter.name, parameter)
+    return [f"| `{p.name}` | {p.meaning} | {p.allowed} |" for p in first.values()]
+
+
+@pytest.mark.parametrize("row", [*algorithm_rows(), *parameter_rows()])
+def test_the_tables_of_algorithms_follow_their_declarations(row):
+    assert row in (ROOT / "docs" / "algorithms.md").read_text(encoding="utf-8").splitlines()
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.+)$", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors_of(target), f"{path}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_every_command_has_an_example():
+    for name, command in get_command(app).commands.items():
+        assert re.search(rf"Example.*fparun {name}", f"{command.help}{command.epilog}", re.DOTALL)

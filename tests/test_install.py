@@ -1,0 +1,104 @@
+"""An installed copy works outside the checkout, and so do the manual's examples."""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+import sysconfig
+import venv
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from tests.needs import ROOT, require
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def examples(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def files_of(environment):
+    return {path: path.stat().st_mtime_ns for path in environment.rglob("*") if path.is_file()}
+
+
+def follow_the_manual(environment, folder):
+    """Runs the examples with a home that cannot be written, and leaves the install untouched."""
+    folder.mkdir()
+    variables = {
+        **{name: value for name, value in os.environ.items() if not name.endswith("CACHE_HOME")},
+        "HOME": os.devnull,
+        "TMPDIR": str(folder),
+        "PYTHONDONTWRITEBYTECODE": "1",
+    }
+    before = files_of(environment)
+
+    def call(program, *arguments):
+        return run(environment / "bin" / program, *arguments, cwd=folder, env=variables)
+
+    assert str(environment) in call("python", "-c", "import fpaco; print(fpaco.__file__)")
+    # In place of `make sweep`, which needs the checkout.
+    call("fparun", "init", "quick")
+    call("fparun", "sweep", "--grid", "quick.yaml", "--repetitions", "2")
+    commands = re.findall(r"^fparun .*", "".join(examples("README.md", "sh")), re.MULTILINE)
+    for command in commands:
+        call(*shlex.split(command, comments=True))
+    assert "<svg" in (folder / "results/grid/_report/index.html").read_text(encoding="utf-8")
+
+    pages = ("README.md", "docs/python.md", "docs/analysis.md")
+    script = "".join(example for page in pages for example in examples(page, "python"))
+    assert "gap_percent" in call("python", "-c", script)
+    assert files_of(environment) == before
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    """Built from the source distribution, so that it too must be whole."""
+    folder = tmp_path_factory.mktemp("dist")
+    run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT)
+    return next(folder.glob("*.whl"))
+
+
+def test_the_wheel_has_the_kernels_the_jobs_and_the_type_markers(wheel):
+    kernels = ROOT / "kernels"
+    expected = {
+        *(
+            path.relative_to(kernels).as_posix()
+            for path in kernels.rglob("*.cu*")
+            if ".pyc" not in path.suffixes
+        ),
+        *(f"fparun/jobs/{path.name}" for path in ROOT.glob("jobs/*.*")),
+        *("fpaco/py.typed", "fparun/py.typed"),
+    }
+    assert "fpaco/algorithms/fpaco/fpaco.cu" in expected
+    assert expected <= set(zipfile.ZipFile(wheel).namelist())
+
+
+def test_the_manuals_examples_run_on_the_installed_wheel(wheel, tmp_path):
+    environment = tmp_path / "environment"
+    venv.create(environment, symlinks=True)
+    install = ("--python", environment / "bin" / "python", "install", "--no-deps", "--no-index")
+    run(sys.executable, "-m", "pip", *install, wheel)
+    # The dependencies are borrowed. A .pth file does not pass on the editable install beside them.
+    (packages,) = environment.glob("lib/*/site-packages")
+    Path(packages, "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    follow_the_manual(environment, tmp_path / "work")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_a_clean_install_brings_all_that_it_needs(source, wheel, tmp_path):
+    require(source == "wheel" or (ROOT / ".git").exists(), "this is not a git checkout")
+    environment = tmp_path / "environment"
+    venv.create(environment, symlinks=True, with_pip=True)
+    target = wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
+    run(environment / "bin" / "pip", "install", target)
+    follow_the_manual(environment, tmp_path / "work")
