@@ -19,6 +19,7 @@ INSTANCES = ("eil51", "st70", "rat99", "lin105")
 ANTS, ALPHA, BETA, RHO = 200, 2, 5, 0.5
 """The paper's setting, which every solver here is given."""
 CANDIDATES = 20
+ACOTSP_LONGEST_LIST = 100
 GROWTH_CITIES = (25, 50, 100, 200, 500, 1000)
 GROWTH_STEPS = 10**8
 
@@ -120,7 +121,7 @@ def _textbook(instance: Instance, iterations: int, seed: int) -> Result:
 def _acotsp(
     binary: Path, all_cities: bool, instance: Instance, iterations: int, seed: int
 ) -> Result:
-    candidates = instance.cities - 1 if all_cities else CANDIDATES
+    candidates = min(instance.cities - 1, ACOTSP_LONGEST_LIST) if all_cities else CANDIDATES
     options = f"-m {ANTS} -a {ALPHA} -b {BETA} -e {RHO} -g {candidates} -s {ANTS * iterations}"
     return peers.acotsp(binary, instance, ["--mmas", "-l", 0, "--seed", seed, *options.split()])
 
@@ -128,9 +129,15 @@ def _acotsp(
 def _focused_aco(binary: Path, instance: Instance, iterations: int, seed: int) -> Result:
     """Its MMAS has no alpha. Only its search is counted, not its start and its log."""
     options = {
-        "alg": "mmas", "local-search": 0, "ants": ANTS, "beta": BETA, "rho": RHO,
-        "cand-list-size": CANDIDATES, "backup-list-size": 30,
-        "iterations": iterations, "seed": seed,
+        "alg": "mmas",
+        "local-search": 0,
+        "ants": ANTS,
+        "beta": BETA,
+        "rho": RHO,
+        "cand-list-size": CANDIDATES,
+        "backup-list-size": 30,
+        "iterations": iterations,
+        "seed": seed,
     }
     result = peers.focused_aco(binary, instance, options)
     return Result(result.length, result.search_seconds)

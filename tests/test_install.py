@@ -51,7 +51,7 @@ def follow_the_manual(environment, folder):
     commands = re.findall(r"^fparun .*", "".join(examples("README.md", "sh")), re.MULTILINE)
     for command in commands:
         call(*shlex.split(command, comments=True))
-    assert "<svg" in (folder / "results/grid/_report/index.html").read_text(encoding="utf-8")
+    assert "<img" in (folder / "results/grid/_report/index.html").read_text(encoding="utf-8")
 
     pages = ("README.md", "docs/python.md", "docs/analysis.md")
     script = "".join(example for page in pages for example in examples(page, "python"))
