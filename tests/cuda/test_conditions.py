@@ -1,7 +1,6 @@
 """Whole runs on an emulated card: chunks, clocks, memory, faults and the self-test."""
 
 import gc
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from fpaco.loading import cuda_search
 from fpaco.stop import Stop
 from tests.cuda.cases import VARIANTS, representative
 from tests.cuda.hosts import CURRENT, REAL, SMALL, WRONG_RANDOM_NUMBERS, name_of, slow
+from tests.emulation import journal
 from tests.emulation.cards import MODELS
 from tests.emulation.host import Host, shared_host
 
@@ -88,13 +88,13 @@ def test_a_long_run_is_cut_into_launches_and_an_interrupt_harms_nothing():
 
 @pytest.mark.slow
 def test_a_short_run_is_one_launch(tmp_path):
-    journal = tmp_path / "launches"
+    launches = tmp_path / "launches"
     case = replace(representative(FIRST), ants=(40,))
-    with Host(replace(SMALL, journal=str(journal))) as host:
+    with Host(replace(SMALL, journal=str(launches))) as host:
         host.call(run, case)
-        journal.write_text("")
+        launches.unlink()
         host.call(run, case, "cuda", Stop(2))
-    assert [json.loads(line)["blocks"] for line in journal.read_text().splitlines()] == [1]
+    assert [launch["blocks"] for launch in journal.read(launches)] == [1]
 
 
 def bytes_per_colony(case):

@@ -7,6 +7,7 @@ It shows what a kernel computes, and never how fast. docs/gpu.md says what it ca
     patching.py   puts api.py in the place of NVIDIA's driver, underneath CuPy
     api.py        CUDA's runtime and driver functions, with a real card's limits
     process.py    the device: native/main.cpp, which runs kernels with native/scheduler.cpp
+    journal.py    the launches of all its processes, for a test to read
     building.py   g++, with native/cuda.h for CUDA's words
 
 Every process of an emulated machine imports this package, so it stays light.

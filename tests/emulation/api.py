@@ -4,8 +4,6 @@ They refuse what a real card refuses, and some of what it would let pass only by
 """
 
 import ctypes
-import json
-import os
 import re
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,7 +13,7 @@ from pathlib import Path
 
 from cupy_backends.cuda.api import driver, runtime
 
-from tests.emulation import building
+from tests.emulation import building, journal
 from tests.emulation.cards import MODELS, MOST_THREADS, SHARED_WITHOUT_OPT_IN
 from tests.emulation.cubin import Resources, kernels_in
 from tests.emulation.process import DeviceProcess, KernelFaultError, Operation, command
@@ -203,9 +201,7 @@ class Api:
             return
         self._device.send(commands)
         if note and self.machine.journal:
-            where = {"process": os.getpid(), "visible": self.machine.visible_gpus()}
-            with Path(self.machine.journal).open("a") as journal:
-                journal.write(json.dumps(where | note) + "\n")
+            journal.write(self.machine, note)
 
     def _check_stream(self, stream):
         streams = [handle for handle, thing in self.objects.items() if thing == "stream"]

@@ -21,6 +21,8 @@ class Machine:
     """Of the order of blocks and threads."""
     journal: str | None = None
     """A file that gets a line of JSON for each launch."""
+    together: bool = False
+    """Whether a GPU waits until the journal shows them all at work, so none does a sweep alone."""
 
     # Faults to plant.
     allocatable: int | None = None
