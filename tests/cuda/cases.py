@@ -97,7 +97,6 @@ def representative(variant):
 
 def small_cases(variant):
     """Cheap enough for the sanitizers."""
-    yield representative(variant)
     for seed, cities in enumerate(SIZES_AROUND_A_WARP):
         yield Case(variant, cities, (33, 7), KINDS[seed % len(KINDS)], (1, 3), seed)
     yield Case(variant, 9, (1100, 200), "asymmetric", seed=2)

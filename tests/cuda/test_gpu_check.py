@@ -19,7 +19,7 @@ from tests.gpu_check.worker import JobError, JobTimeoutError, Worker
 from tests.needs import ROOT
 
 ABSENT = ("ray", "typer", "rich", "pandas", "pyarrow", "hypothesis", "scipy", "filelock", "fparun")
-TINY_TIMINGS = "--cities 6 --ants 2 --search-seconds 0.01"
+IN_BRIEF = "--cases 1 --cities 33 --ants 33 --search-seconds 0.01"
 
 
 def gpu_check(folder, environment, options=""):
@@ -48,7 +48,7 @@ def test_without_a_card_it_says_so_and_fails(tmp_path):
 @pytest.mark.slow
 def test_it_checks_and_times_every_variant_and_keeps_no_emulated_time(tmp_path):
     require_emulation()
-    result, record = gpu_check(tmp_path, SMALL.environment(), f"--seconds 200 {TINY_TIMINGS}")
+    result, record = gpu_check(tmp_path, SMALL.environment(), IN_BRIEF)
     assert result.returncode == 0, result.stdout + result.stderr
     assert (record["verdict"], record["emulated"]) == ("passed", True)
     assert record["machine"][0]["device_name"].startswith("Emulated")
@@ -63,10 +63,29 @@ def test_it_checks_and_times_every_variant_and_keeps_no_emulated_time(tmp_path):
 def test_a_wrong_kernel_fails_it_and_is_not_timed(tmp_path):
     require_emulation()
     environment = replace(SMALL, miscompile=WRONG_RANDOM_NUMBERS).environment()
-    result, record = gpu_check(tmp_path, environment, f"--seconds 70 {TINY_TIMINGS}")
+    result, record = gpu_check(tmp_path, environment, IN_BRIEF)
     assert result.returncode
     assert record["verdict"] == "failed"
     assert {row["status"] for row in record["timings"]} == {"withheld"}
+
+
+STAND_IN = """#!/bin/sh
+while [ "${1#--}" != "$1" ]; do [ "$1" = --log-file ] && log=$2; shift 2; done
+"$@"
+echo '========= Invalid __shared__ read by thread (1,0,0)' > "$log"
+"""
+
+
+@pytest.mark.slow
+def test_the_cases_run_under_a_tool_and_its_last_words_count(tmp_path, monkeypatch):
+    require_emulation()
+    (tmp_path / "compute-sanitizer").write_text(STAND_IN)
+    (tmp_path / "compute-sanitizer").chmod(0o755)
+    for name, value in SMALL.environment().items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    rows = sanitizers.rows_under(sanitizers.find_program(), "memcheck", 600)
+    assert [row["status"] for row in rows] == ["ok"] * len(VARIANTS) + ["failed"]
 
 
 def test_a_hung_job_costs_only_the_time_that_is_left(tmp_path):

@@ -36,7 +36,7 @@ class Record:
 
     @property
     def suspects(self):
-        """The variants that have failed a check, and whose times would mean nothing."""
+        """The variants that have differed from their twins, and whose times would mean nothing."""
         rows = self._rows["equality"] + self._rows["sanitizers"]
         return {row["variant"] for row in rows if row["status"] == "failed"}
 

@@ -1,7 +1,7 @@
 """The order of the work, most telling first, and the clock that it keeps to."""
 
 from functools import partial
-from itertools import zip_longest
+from itertools import islice, zip_longest
 
 from fpaco import devices
 from tests.cuda import cases
@@ -18,9 +18,10 @@ DRAWN_CASES = 8
 
 
 class Stages:
-    def __init__(self, record, seconds):
+    def __init__(self, record, seconds, most_cases=None):
         self._record = record
         self._seconds = seconds - SECONDS_TO_FINISH
+        self._most_cases = most_cases
         self._worker = Worker()
 
     def run(self, timings):
@@ -28,13 +29,18 @@ class Stages:
             if self._attempt("machine", {"what": "the GPU"}, _identify, END):
                 card = self._worker.call(cases.card_here, HUNG_AFTER)
                 self._compare(map(cases.representative, cases.VARIANTS), END)
-                self._compare(_in_turn(cases.small_cases), FIRST_CASES_END)
+                self._compare(self._in_turn(cases.small_cases), FIRST_CASES_END)
                 self._sanitize()
                 self._time(timings)
-                self._compare(_in_turn(cases.threshold_cases, card), END)
-                self._compare(_in_turn(cases.drawn_cases, DRAWN_CASES), END)
+                self._compare(self._in_turn(cases.threshold_cases, card), END)
+                self._compare(self._in_turn(cases.drawn_cases, DRAWN_CASES), END)
         finally:
             self._worker.close()
+
+    def _in_turn(self, make_cases, *arguments):
+        """The variants' cases interleaved, so that a lack of time slights none of them."""
+        rounds = zip_longest(*(make_cases(variant, *arguments) for variant in cases.VARIANTS))
+        return islice((case for row in rounds for case in row if case), self._most_cases)
 
     def _compare(self, some_cases, end):
         for case in some_cases:
@@ -85,9 +91,3 @@ def _compare(case):
 
 def _about(job):
     return {"what": str(job), "variant": str(job.variant)}
-
-
-def _in_turn(make_cases, *arguments):
-    """The variants' cases interleaved, so that a lack of time slights none of them."""
-    rounds = zip_longest(*(make_cases(variant, *arguments) for variant in cases.VARIANTS))
-    return (case for one_round in rounds for case in one_round if case)
