@@ -12,16 +12,17 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fpaco.cache import writable_cache
-from fpaco.devices import install_command
 from fpaco.errors import DeviceError, DeviceMemoryError
 from fpaco.launch import Card, Footprint, KernelSpec
+
+_WHAT_TO_INSTALL = "A GPU needs the extra cuda12 or cuda13; `fparun doctor` gives the command."
 
 # Importing CuPy creates its cache folder, and by default fails where the home is read-only.
 os.environ.setdefault("CUPY_CACHE_DIR", str(writable_cache("cupy")))
 try:
     import cupy
 except ImportError as error:
-    raise DeviceError(f"CuPy does not load: {error}\nThis GPU needs: {install_command()}") from None
+    raise DeviceError(f"CuPy does not load: {error}\n{_WHAT_TO_INSTALL}") from None
 
 DeviceArray: TypeAlias = Any
 """A `cupy.ndarray`. Only upload, download and pass it: arithmetic would compile CuPy's kernels."""
@@ -181,5 +182,5 @@ def _using_nvrtc() -> Iterator[None]:
         raise
     except (cupy.cuda.compiler.CompileException, RuntimeError, OSError, ImportError) as error:
         raise DeviceError(
-            f"CuPy cannot compile the kernels: {error}\nThis GPU needs: {install_command()}"
+            f"CuPy cannot compile the kernels: {error}\n{_WHAT_TO_INSTALL}"
         ) from error

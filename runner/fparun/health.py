@@ -104,4 +104,5 @@ if __name__ == "__main__":
         sys.exit(not _test_visible_gpu())
     except DeviceError as error:
         print(f"{FAILED}{error}")
+        print(f"If a library is missing or does not fit: {devices.install_command()}")
         sys.exit(1)

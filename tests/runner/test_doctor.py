@@ -11,7 +11,6 @@ from tests.cuda.cases import VARIANTS
 from tests.cuda.hosts import SMALL, WRONG_RANDOM_NUMBERS
 from tests.emulation.host import require_emulation
 
-
 ON_A_CLUSTER = """
 import sys
 from fparun import cli, cluster
