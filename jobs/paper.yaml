@@ -38,7 +38,8 @@ grid:
     label: mmas-rwm-bt, own setting
     batch: 1
 
-  # ESACO runs on the CPU only. At the paper's setting it takes most of this job's time.
+  # ESACO runs on the CPU only. At the paper's setting it is over nine tenths of this job, some
+  # hours of one core: on a rented GPU with few cores, delete that entry and run it elsewhere.
   - algorithm: esaco
     label: esaco, paper setting
     ants: 200

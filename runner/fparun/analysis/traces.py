@@ -71,9 +71,10 @@ def gap_curve(rows: pd.DataFrame, clock: str) -> Curve:
     gaps = np.full((len(rows), CURVE_POINTS), np.inf)
     step = np.minimum(np.searchsorted(moments, points.moment), CURVE_POINTS - 1)
     np.minimum.at(gaps, (points.run, step), points.gap)
-    gaps = np.minimum.accumulate(gaps, axis=1)
-    # Quantiles that never interpolate, since some gaps are infinite.
-    return Curve(moments, *np.quantile(gaps, [0.25, 0.5, 0.75], axis=0, method="higher"))
+    gaps = np.sort(np.minimum.accumulate(gaps, axis=1), axis=0)
+    # Whole runs, since nothing lies between a finite gap and an infinite one.
+    quarter = (len(rows) - 1) // 4
+    return Curve(moments, gaps[quarter], gaps[len(rows) // 2], gaps[-1 - quarter])
 
 
 def _points(rows: pd.DataFrame, clock: str) -> Points:

@@ -28,7 +28,7 @@ FORMATS = ("svg", "pdf", "png")
 LINEAR_GAPS_BELOW = 2.0
 LINEAR_SPAN = 30
 MOST_TICKS = {"x": 5, "y": 8}
-SMALLEST_PLAIN_TICK = 1e-3
+SMALLEST_PLAIN_TICK = 0.005
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 FAINT = "#777777"
 

@@ -24,6 +24,7 @@ MOST_EFFECT_PANELS = 12
 MOST_VALUE_TICKS = 7
 MOST_SPEEDUP_PANELS = 8
 LONE_PANEL_SHAPE = 0.5
+CITIES_MARGIN = 1.12
 DODGE = 0.6
 """The share of an instance's width over which its markers are spread."""
 
@@ -42,7 +43,9 @@ def speedup_plot(found: Findings) -> Plot | None:
         for label, line in shown[shown["baseline"] == baseline].groupby("label"):
             axes.plot(line["cities"], line["speedup"], **looks[str(label)])
             limits = line["speedup_low"], line["speedup_high"]
-            axes.vlines(line["cities"], *limits, color=looks[str(label)]["color"], linewidth=0.8)
+            axes.vlines(
+                line["cities"], *limits, color=looks[str(label)]["color"], lw=0.8, alpha=0.6
+            )
         canvas.title(axes, f"Against {_with_hardware(found, baseline)}")
         axes.set_ylabel("Speed-up")
         canvas.log_scale(axes, "y")
@@ -55,8 +58,9 @@ def speedup_plot(found: Findings) -> Plot | None:
     canvas.title(gap_panel, "Quality of the same runs")
     gap_panel.set_ylabel(f"Mean {_gap_words(found)}")
     canvas.gap_scale(gap_panel, gaps["mean_gap_percent"])
-    for axes in figure.axes:
-        axes.set_xlabel("Cities")
+    sizes = found.runs.instances["cities"]
+    for axes in grid:
+        axes.set(xlabel="Cities", xlim=(sizes.min() / CITIES_MARGIN, sizes.max() * CITIES_MARGIN))
         canvas.log_scale(axes, "x")
     canvas.legend(figure, {_with_hardware(found, name): looks[name] for name in names})
     caption = (
@@ -93,6 +97,7 @@ def instances_plot(found: Findings) -> Plot | None:
         else:
             axes.set_ylabel(column.replace("_", " ").capitalize())
             canvas.log_scale(axes, "y")
+    figure.align_ylabels()
     names = ["\n".join(wording.wrapped(name, 22, 2)) for name in instances]
     crowded = len(names) * (max(map(len, names)) + 1) > 0.85 * canvas.LETTERS_ACROSS
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
@@ -201,6 +206,8 @@ def tours_plot(found: Findings) -> Plot | None:
     figure, grid = canvas.panels(len(tours), across, height=min(5, canvas.WIDTH / across + 0.2))
     for axes, best in zip(grid, tours, strict=True):
         draw_tour(axes, best.instance, best.tour)
+        for dots in axes.lines:
+            dots.set_markersize(dots.get_markersize() * min(1, 3 / across))
         verdict = "best found" if best.gap_percent is None else "optimal"
         if best.gap_percent:
             verdict = f"gap {wording.percent(best.gap_percent)}%"

@@ -105,3 +105,4 @@ def test_the_median_curve_waits_for_half_of_the_runs_and_keeps_their_ends():
     curve = gap_curve(rows, "trace_seconds")
     at = np.searchsorted(curve.moments, [1, 3, 5, 16])
     assert curve.median[at] == pytest.approx([math.inf, 11.1, 1, 1])
+    assert (curve.lower[-1], curve.upper[-1]) == (0, 2)
