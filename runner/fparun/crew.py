@@ -18,7 +18,7 @@ from fparun.tasks import Event, Kind, Task
 log = logging.getLogger(__name__)
 
 FEWEST_REQUESTS = 4
-"""Workers are asked for this many at a time, and then as many again as have come."""
+"""With no limit, this many workers are asked for at first, and then as many again as have come."""
 MOST_FAILED_STARTS = 5
 PATIENCE_SECONDS = 30.0
 REMINDER_SECONDS = 300.0
@@ -89,8 +89,8 @@ class Crew:
                 self._assign(member, schedule.next_task(member.capacities, len(self.members)))
                 room -= 1
         spare = [member for member in self.members.values() if not member.launches]
-        requests = max(FEWEST_REQUESTS, len(present))
-        wanted = schedule.launches_waiting(int(max(0, min(room, requests))))
+        requests = max(FEWEST_REQUESTS, len(present)) if room == math.inf else max(0, int(room))
+        wanted = schedule.launches_waiting(requests)
         for _ in range(wanted - len(spare)):
             self._start(schedule)
         if not keep_idle:

@@ -132,9 +132,9 @@ def _home(module: str) -> Path | None:
 
 def _sources(home: Path) -> dict[str, bytes]:
     """The modules in `home`, and the whole of each package there that has been imported."""
-    packages = [name for name in list(sys.modules) if name.isidentifier()]
-    files = [*home.glob("*.py"), *(f for name in packages for f in (home / name).rglob("*.py"))]
-    files = sorted(filter(Path.is_file, files))
+    packages = {name.partition(".")[0] for name in list(sys.modules) if _home(name) == home}
+    found = [*home.glob("*.py"), *(f for name in packages for f in (home / name).rglob("*.py"))]
+    files = sorted(filter(Path.is_file, found))
     if sum(file.stat().st_size for file in files) > MOST_SOURCE_BYTES:
         raise InputError(
             f"the Python files in {home} exceed the {MOST_SOURCE_BYTES >> 20} MiB that can travel "

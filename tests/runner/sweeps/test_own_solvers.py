@@ -65,7 +65,10 @@ def test_a_solver_travels_with_its_modules_as_they_were(tmp_path):
     (home / "kit" / "__init__.py").touch()
     (home / "kit" / "search.py").write_text("def f():\n import beside\n return beside.ANSWER")
     (home / "beside.py").write_text("ANSWER = 42")
+    (home / "numpy").mkdir()  # only the namesake of something that is imported
+    (home / "numpy" / "notes.py").touch()
     solver, _ = find_solver("kit.search:f", home)
+    assert list(solver.sources) == ["beside.py", "kit/__init__.py", "kit/search.py"]
     assert "kit" not in sys.modules
 
     def on_a_node():

@@ -1,5 +1,6 @@
 """Whole sweeps through the command line, with real workers and real files but no Ray."""
 
+import math
 import re
 import signal
 import subprocess
@@ -18,6 +19,7 @@ from fpaco.devices import GpuProvenance
 from fpaco.errors import DeviceError, DeviceMemoryError, SelfTestError
 from fparun import columns
 from fparun.cli.init import READY
+from fparun.crew import FEWEST_REQUESTS
 from fparun.grid import Placement, read_grid
 from fparun.results import stored_instance
 from fparun.sweeping import Resources, open_session, runs_of
@@ -332,3 +334,12 @@ def test_a_finished_sweep_does_not_even_import_ray(fparun, grid_file):
     fparun(*SWEEP)
     script = "import fparun, sys; fparun.sweep('grid.yaml'); sys.exit('ray' in sys.modules)"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_with_no_limit_the_pool_grows_with_the_queue_and_drains_with_it(grid_file, local_pool):
+    local_pool.most, sizes = math.inf, []
+    local_pool.mishap = lambda order: sizes.append(len(local_pool.workers))
+    package.sweep(grid_file(SHUFFLES.replace("4", "150")))
+    assert 2 * FEWEST_REQUESTS < max(sizes) < 300
+    assert sizes[-1] < max(sizes)
+    assert not local_pool.workers
