@@ -31,9 +31,11 @@ log = logging.getLogger(__name__)
 
 PART_BYTES = 16 * 2**20
 """A part is closed at this size in memory, which keeps rewriting it quick."""
-FLUSH_SECONDS = 1.0
+SHORTEST_PAUSE, LONGEST_PAUSE = 1.0, 5.0
 WRITING_SHARE = 0.1
-"""Flushes are spaced so that they take at most this share of the driver's time."""
+"""Within those seconds, flushes are spaced to take this share of the driver's time."""
+MOST_WAITING_ROWS = 5000
+"""GPUs can finish thousands of runs a second, and a waiting row takes kilobytes."""
 MOST_KEPT_NUMBERS = 2000**2
 """A larger distance matrix is not copied into the folder."""
 
@@ -85,11 +87,10 @@ class Store:
 
     def flush_if_due(self) -> None:
         start = time.monotonic()
-        if self._waiting and start >= self._next_flush:
+        if len(self._waiting) >= MOST_WAITING_ROWS or (self._waiting and start >= self._next_flush):
             self.flush()
-            self._next_flush = start + max(
-                FLUSH_SECONDS, (time.monotonic() - start) / WRITING_SHARE
-            )
+            pause = (time.monotonic() - start) / WRITING_SHARE
+            self._next_flush = start + min(max(pause, SHORTEST_PAUSE), LONGEST_PAUSE)
 
     def flush(self) -> None:
         if self._open_rows.nbytes >= PART_BYTES:

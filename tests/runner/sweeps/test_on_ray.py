@@ -24,7 +24,9 @@ def test_two_workers_of_which_one_is_killed_give_the_rows_of_one(
     undisturbed, gate, tmp_path, monkeypatch
 ):
     monkeypatch.setenv("TMPDIR", str(tmp_path))  # other sweeps may hold this machine's cores
-    workers = min(2, len(machine.usable_cpus()))
+    from ray._private.utils import get_num_cpus  # knows a container's quota
+
+    workers = min(2, len(machine.usable_cpus()), get_num_cpus())
     with Driver(gate.path, tmp_path / "out", "--workers", 2) as driver:
         driver.wait_until(lambda: len(gate.waiting()) == workers, "all workers in mid-run")
         cores = [core for pid in gate.waiting() for core in os.sched_getaffinity(pid)]

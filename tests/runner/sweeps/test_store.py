@@ -94,6 +94,19 @@ def test_a_retry_replaces_its_row_in_whichever_part_it_is(grid_of, monkeypatch):
     assert sorted(OUT.glob("*.parquet")) == parts
 
 
+def test_rows_are_saved_soon_and_never_pile_up(grid_of, monkeypatch):
+    now, grid = [0.0], grid_of()
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(store_module, "MOST_WAITING_ROWS", 3)
+    saved = []
+    with open_store(OUT, grid) as store:
+        for run, now[0] in zip(runs_of(grid), (0, 0, 0, 0, 0, 2), strict=True):
+            store.add([run.columns() | {"status": "ok"}])
+            store.flush_if_due()
+            saved.append(len(pd.read_parquet(OUT)))
+    assert saved == [1, 1, 1, 4, 4, 6]
+
+
 def test_many_resumes_make_few_files(grid_of):
     for first in range(6):
         save(grid_of(), runs=slice(first, first + 1))
