@@ -11,7 +11,7 @@ EXAMPLE = "Example: fparun report results/paper --baseline esaco --target-gap 0.
 def report(
     folders: Annotated[
         list[Path],
-        typer.Argument(metavar="DIR...", help="Results folders. Several are read as one."),
+        typer.Argument(metavar="DIR", help="Results folders. Several are read as one."),
     ],
     out: Annotated[
         Path | None,

@@ -35,7 +35,7 @@ def ranking_table(found: Findings) -> Table:
     top = data.head(MOST_RANKED if len(data) > 1 else 0)
     caption = (
         "Settings by the quality of their tours, whatever time they took. On each instance they "
-        "are ranked by mean gap; ties for best count for all."
+        "are ranked by mean gap; a tie counts as half ahead, and a tie for best as best."
     )
     if len(data) < found.runs.ok["label"].nunique():
         caption += " Those that differ only in device, batch or layout appear once."
