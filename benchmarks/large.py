@@ -41,7 +41,7 @@ SMALL_SETS = {
 SMALL_SECONDS = 1
 SMALL_RUNS = 100
 
-# With its default candidates, LKH's set-up is quadratic, and alone takes many times the limit.
+# With its default candidates, LKH's set-up is quadratic in the city count.
 LKH_PARAMETERS = {"CANDIDATE_SET_TYPE": "DELAUNAY", "INITIAL_PERIOD": 100, "MAX_TRIALS": 10**9}
 PACING_SHARE = 0.1
 """Focused ACO has no time limit. Its pace is found in a run that takes this share of ours."""

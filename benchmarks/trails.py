@@ -13,7 +13,7 @@ from fpaco.algorithms.large import LARGE
 from fpaco.arrays import Reals
 from fparun.instances import load_instance
 
-INSTANCES = ("pr1002", "fl1577", "pr2392", "fnl4461")
+INSTANCES = ("pr1002", "fl1577", "fnl4461")
 WITHOUT = {"no trails": {"alpha": 0}, "uniform choice": {"alpha": 0, "beta": 0}}
 
 
@@ -22,7 +22,7 @@ def trails(
         list[str] | None, typer.Argument(help=f"By default {', '.join(INSTANCES)}.")
     ] = None,
     seeds: Annotated[int, typer.Option(min=2, help="Runs of each setting.")] = 20,
-    iterations: Annotated[int, typer.Option(min=1, help="Of each run.")] = 100,
+    iterations: Annotated[int, typer.Option(min=1, help="Of each run.")] = 50,
 ) -> None:
     """Gaps of fpaco-large with its trails and without. They do not depend on the machine.
 
