@@ -1,10 +1,10 @@
 # 48 settings of FP-ACO, for:  fparun tune --grid tuning.yaml
-instances: [eil51, st70, eil76]
+instances: [eil51, st70, rat99]
 
 grid:
   alpha: [1, 2]
-  beta: [2, 3, 5]
-  rho: [0.1, 0.5]
-  k: [0, 2, 5, 10]
+  beta: [3, 5, 7, 10]
+  rho: [0.1, 0.5, 0.7]
+  k: [0, 3]
 
-repetitions: 10
+repetitions: 8

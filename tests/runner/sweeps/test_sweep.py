@@ -312,7 +312,7 @@ def test_a_ready_job_comes_with_its_files(fparun, tmp_path, monkeypatch, job, re
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("fparun.instances.proving.with_proved_optimum", _with_any_optimum)
     assert fparun("init", job).status == 0
-    if "eil51" in re.sub("#.*", "", Path(f"{job}.yaml").read_text()):
+    if re.search(r"eil\d", re.sub("#.*", "", Path(f"{job}.yaml").read_text())):
         request.getfixturevalue("tsplib")
     result = fparun("sweep", "--grid", f"{job}.yaml", "--dry-run", "--skip-unavailable")
     assert result.status == 0, result.err
