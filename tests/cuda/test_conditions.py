@@ -134,8 +134,8 @@ def test_capacity_follows_occupancy_and_memory(machine):
     by_occupancy, card = host.call(capacity_and_its_grounds, case)
     assert by_occupancy % card.multiprocessors == 0
     assert 1 < by_occupancy // card.multiprocessors <= 32
-    by_memory, _ = host.call(capacity_and_its_grounds, case, 1024 * MB)
-    assert by_memory == int(0.8 * MODELS[machine.card].memory / (1024 * MB) - 0.01)
+    by_memory, _ = host.call(capacity_and_its_grounds, case, 750 * MB)
+    assert by_memory == int(0.8 * MODELS[machine.card].memory / (750 * MB))
 
 
 def run_too_many_then_few(case):
