@@ -42,8 +42,10 @@ def everything_after(name, chunks):
 
 def fingerprint(name):
     result = everything_after(name, [60])
-    numbers = np.concatenate([result["history"].ravel(), result["tour"].ravel()])
-    return hashlib.sha256(str(numbers.tolist()).encode()).hexdigest()[:12]
+    # Defaults count too, since a row's id names only what differs from them.
+    defaults = (ALGORITHMS[name].iterations, sorted(ALGORITHMS[name].defaults.items()))
+    facts = (result["history"].tolist(), result["tour"].tolist(), defaults)
+    return hashlib.sha256(str(facts).encode()).hexdigest()[:12]
 
 
 @every_algorithm

@@ -104,6 +104,16 @@ def accumulate(_: Any, stack: Any) -> Any:
 
 
 @operation
+def raised(_: Any, stack: Any) -> Any:
+    """Each layer moved up by one, with zeros in the first."""
+
+    def emit(builder: Builder, value: Value) -> Value:
+        return pack(builder, [constant(0), *unpack(builder, value)[:-1]])
+
+    return STACK(stack), whole(emit)
+
+
+@operation
 def layer(_: Any, stack: Any, index: Any) -> Any:
     """One vector of a stack. The choice is free once the compiler knows the index."""
 

@@ -83,6 +83,7 @@ def _llvm_binary(name: str) -> Binary:
 
 
 minimum = _llvm_binary("umin")
+maximum = _llvm_binary("umax")
 minimum_signed = _llvm_binary("smin")
 maximum_signed = _llvm_binary("smax")
 

@@ -148,6 +148,19 @@ def load_columns(_: Any, rows: Any, index: Any, table: Any) -> Any:
     return STACK(rows, index, table), lower
 
 
+@operation
+def load_transposed(_: Any, array: Any, index: Any) -> Any:
+    """A stack whose lane i holds the 8 words that start 16 i beyond `array[index]`."""
+
+    def lower(context: Any, builder: Builder, signature: Any, values: Sequence[Value]) -> Value:
+        start = _element(context, builder, signature, values)
+        addresses = (builder.gep(start, [LONG(lane * WIDTH)]) for lane in range(WIDTH))
+        rows = [_read(builder, address, _stored_type(array, LAYERS)) for address in addresses]
+        return pack(builder, _transpose(builder, rows))
+
+    return STACK(array, index), lower
+
+
 def _transpose(builder: Builder, rows: Sequence[Value]) -> list[Value]:
     """16 rows of 8 words as 8 vectors, by the shuffles within 128 bits that every CPU has."""
 

@@ -7,7 +7,19 @@ import numpy as np
 from fpaco.arrays import Cities, Int32s, Int64s, Words
 from fpaco.hashing import ant_key, draw
 from fpaco.jit import compiled
-from fpaco.lanes import WIDTH, aligned_zeros, high_product, item, load, padded, put, spread, store
+from fpaco.lanes import (
+    WIDTH,
+    aligned_zeros,
+    gather,
+    high_product,
+    item,
+    lane_numbers,
+    load,
+    padded,
+    put,
+    spread,
+    store,
+)
 
 
 class Ants(NamedTuple):
@@ -16,6 +28,8 @@ class Ants(NamedTuple):
     tours: Cities
     """[step, ant]"""
     lengths: Int64s
+    length_parts: Words
+    """[upper or lower, ant]"""
     unvisited: Words
     """[city // 32, ant], a bit for each city."""
     keys: Words
@@ -30,6 +44,7 @@ def make_ants(cities: int, count: int) -> Ants:
     lanes = padded(count)
     return Ants(
         tours=aligned_zeros((cities, lanes), np.uint16),
+        length_parts=aligned_zeros((2, lanes), np.uint32),
         lengths=aligned_zeros((lanes,), np.int64),
         unvisited=aligned_zeros((-(-cities // 32), lanes), np.uint32),
         keys=aligned_zeros((2, lanes), np.uint32),
@@ -54,16 +69,22 @@ def place_ants(seed: int, iteration: int, ants: Ants) -> None:
 @compiled
 def close_tours(distances: Int32s, ants: Ants, count: int) -> None:
     """Adds each ant's last city, which is the one missing from the sum of all, and measures."""
-    tours, cities = ants.tours, len(distances)
+    tours, (cities, width) = ants.tours, distances.shape
     for first in range(0, count, WIDTH):
         missing = spread(cities * (cities - 1) // 2)
         for step in range(cities - 1):
             missing = missing - load(tours, (step, first))
-        store(tours, (cities - 1, first), missing)
-    for ant in range(count):
-        length, previous = 0, item(tours, (cities - 1, ant))
+        previous = missing & (lane_numbers() < count - first)  # the padding stays at city 0
+        store(tours, (cities - 1, first), previous)
+
+        # A length has up to 40 bits, so its edges' upper and lower parts are added apart.
+        upper = lower = spread(0)
         for step in range(cities):
-            city = item(tours, (step, ant))
-            length += item(distances, (previous, city))
-            previous = city
-        put(ants.lengths, ant, length)
+            city = load(tours, (step, first))
+            edge = gather(distances, (0, 0), previous * width + city)
+            upper, lower, previous = upper + (edge >> 16), lower + (edge & 0xFFFF), city
+        store(ants.length_parts, (0, first), upper)
+        store(ants.length_parts, (1, first), lower)
+    for ant in range(count):
+        upper_part = item(ants.length_parts, (0, ant)) << 16
+        put(ants.lengths, ant, upper_part + item(ants.length_parts, (1, ant)))

@@ -12,10 +12,10 @@ from fpaco.algorithms.fpaco.records import NO_TOUR, Rule, Wheel, standing_fields
 from fpaco.algorithms.fpaco.rest import Undecided, make_undecided
 from fpaco.algorithms.fpaco.trails import Trails, update_trails
 from fpaco.algorithms.fpaco.walk import build_tours
-from fpaco.algorithms.fpaco.wheel import ROWS_AT_ONCE, lay_out_wheel
+from fpaco.algorithms.fpaco.wheel import lay_out_wheel
 from fpaco.arrays import Cities, Int32s, Int64s, Words
 from fpaco.jit import compiled, entry
-from fpaco.lanes import LAYERS, aligned_zeros
+from fpaco.lanes import LAYERS, WIDTH, aligned_zeros
 from fpaco.search import LONGEST_CHUNK, Batch
 
 
@@ -108,7 +108,7 @@ class CpuSearch:
                 aligned_zeros((cities, LAYERS), np.uint32),
                 aligned_zeros((cities, width), np.uint32),
             ),
-            ranks=aligned_zeros((ROWS_AT_ONCE, width), np.uint32),
+            ranks=aligned_zeros((width // WIDTH, WIDTH, WIDTH), np.uint32),
             ants=make_ants(cities, rule.ants),
             undecided=make_undecided(cities, rule.ants),
             best_tour=np.zeros(cities, np.uint16),

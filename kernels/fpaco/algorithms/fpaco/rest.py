@@ -38,6 +38,10 @@ TURNS = 64
 """The undecided ants that are in hand at once."""
 DART_UNIT = np.float32(2.0**-24)
 
+# Where a dart can land, besides in lanes 0 to 15 of the rest.
+HEADS_HIT = WIDTH
+TOO_FAINT = WIDTH + 1
+
 
 class Undecided(NamedTuple):
     """The list of undecided ants, and scratch space for those whose turn it is."""
@@ -47,6 +51,10 @@ class Undecided(NamedTuple):
     """[turn, padded city]: the running sum within each lane."""
     lane_ends: Words
     """[turn, WIDTH + lane]: where on the wheel each lane ends, after some zeros."""
+    landings: Words
+    """[turn]: the lane that the dart has hit, HEADS_HIT or TOO_FAINT."""
+    within: Words
+    """[turn]: how far into that lane."""
 
 
 def make_undecided(cities: int, ants: int) -> Undecided:
@@ -54,6 +62,8 @@ def make_undecided(cities: int, ants: int) -> Undecided:
         ants=aligned_zeros((padded(ants) + WIDTH,), np.uint32),
         sums=aligned_zeros((TURNS, padded(cities)), np.uint32),
         lane_ends=aligned_zeros((TURNS, 2 * WIDTH), np.uint32),
+        landings=aligned_zeros((TURNS,), np.uint32),
+        within=aligned_zeros((TURNS,), np.uint32),
     )
 
 
@@ -62,22 +72,24 @@ def choose_from_rest(
     trails: Trails, wheel: Wheel, ants: Ants, step: int, undecided: Undecided, turns: Words
 ) -> None:
     """Moves those of some undecided ants whose dart hits a city. The others keep their head."""
-    # In two loops, the processor overlaps more ants' chains of dependent instructions than in one.
+    # Each stage is a chain of dependent instructions. In a short loop of its own, the processor
+    # works on many ants' chains at once.
     for turn in range(len(turns)):
         ant = item(turns, turn)
         add_up_rest(wheel, item(ants.tours, (step - 1, ant)), ants, ant, undecided, turn)
     for turn in range(len(turns)):
-        ant = item(turns, turn)
-        rest = as_float(item(undecided.lane_ends, (turn, 2 * WIDTH - 1)))
-        total = rest + np.float32(item(ants.head_weights, ant)) * HEAD_UNIT
-        fraction = as_fraction(item(ants.darts, ant))
-        if as_bits(total) < FAINT:
-            city = choose_afresh(
-                trails, ants.tours[step - 1, ant], ants.unvisited[:, ant], fraction
-            )
+        lane_sums = load(undecided.sums, (turn, undecided.sums.shape[1] - WIDTH))
+        store(undecided.lane_ends, (turn, WIDTH), running_float_total(lane_sums))
+    for turn in range(len(turns)):
+        throw_dart(ants, item(turns, turn), undecided, turn)
+    for turn in range(len(turns)):
+        ant, landing = item(turns, turn), item(undecided.landings, turn)
+        if landing == TOO_FAINT:
+            city = choose_afresh(trails, item(ants.tours, (step - 1, ant)), ants, ant)
         else:
-            hit = fraction * total
-            city = where(hit < rest, find_city(undecided, turn, hit), item(ants.tours, (step, ant)))
+            # Searching in vain costs less than a branch that goes either way.
+            found = find_city(undecided, turn, landing & WIDTH - 1)
+            city = where(landing == HEADS_HIT, item(ants.tours, (step, ant)), found)
         put(ants.tours, (step, ant), city)
 
 
@@ -91,22 +103,36 @@ def as_fraction(dart: int) -> np.float32:
 def add_up_rest(
     wheel: Wheel, city: int, ants: Ants, ant: int, undecided: Undecided, turn: int
 ) -> None:
-    running = spread(0)
-    for first in range(0, wheel.rest.shape[1], WIDTH):
-        unvisited = from_bits(item(ants.unvisited, (first >> 5, ant)) >> (first & 31))
-        running = add_floats_where(unvisited, running, load(wheel.rest, (city, first)))
-        store(undecided.sums, (turn, first), running)
-    store(undecided.lane_ends, (turn, WIDTH), running_float_total(running))
+    """A word of unvisited bits serves two vectors."""
+    running, first = spread(0), 0
+    while True:
+        bits = item(ants.unvisited, (first >> 5, ant))
+        for _ in range(2):
+            running = add_floats_where(from_bits(bits), running, load(wheel.rest, (city, first)))
+            store(undecided.sums, (turn, first), running)
+            first, bits = first + WIDTH, bits >> WIDTH
+            if first >= wheel.rest.shape[1]:
+                return
 
 
 @inlined
-def find_city(undecided: Undecided, turn: int, hit: np.float32) -> int:
-    """The first city at which the sums pass `hit`. They rise only at unvisited ones."""
+def throw_dart(ants: Ants, ant: int, undecided: Undecided, turn: int) -> None:
+    rest = as_float(item(undecided.lane_ends, (turn, 2 * WIDTH - 1)))
+    total = rest + np.float32(item(ants.head_weights, ant)) * HEAD_UNIT
+    hit = as_fraction(item(ants.darts, ant)) * total
+    lanes_passed = count(load(undecided.lane_ends, (turn, WIDTH)) <= as_bits(hit))
+    start = as_float(item(undecided.lane_ends, (turn, WIDTH + lanes_passed - 1)))
+    put(undecided.landings, turn, where(as_bits(total) < FAINT, TOO_FAINT, lanes_passed))
+    put(undecided.within, turn, as_bits(hit - start))
+
+
+@inlined
+def find_city(undecided: Undecided, turn: int, lane: int) -> int:
+    """Bisects for the first city at which the sums pass the dart. They rise at unvisited ones."""
     width = undecided.sums.shape[1]
-    lane = count(load(undecided.lane_ends, (turn, WIDTH)) <= as_bits(hit)) & WIDTH - 1
-    start = as_float(item(undecided.lane_ends, (turn, WIDTH + lane - 1)))
     # Rounding must not carry the dart past the lane's last city.
-    within = min(as_bits(hit - start), item(undecided.sums, (turn, width - WIDTH + lane)) - 1)
+    lane_sum = item(undecided.sums, (turn, width - WIDTH + lane))
+    within = min(item(undecided.within, turn), lane_sum - 1)
     city, span = lane, width // WIDTH
     while span > 1:
         half = span >> 1
@@ -117,7 +143,7 @@ def find_city(undecided: Undecided, turn: int, hit: np.float32) -> int:
 
 
 @compiled
-def choose_afresh(trails: Trails, city: int, unvisited: Words, fraction: np.float32) -> int:
+def choose_afresh(trails: Trails, city: int, ants: Ants, ant: int) -> int:
     """The roulette for when every edge left is 2^170 times lighter than the row's heaviest.
 
     It weighs them against the heaviest that is left. Only steep exponents on extremely clustered
@@ -125,12 +151,11 @@ def choose_afresh(trails: Trails, city: int, unvisited: Words, fraction: np.floa
     """
     top, total, chosen = -(2**31), np.float32(0), 0
     for _ in range(3):  # for the top, for the total, and for the city
-        hit, total = fraction * total, np.float32(0)
+        hit, total = as_fraction(item(ants.darts, ant)) * total, np.float32(0)
         for other in range(len(trails.levels)):
-            if item(unvisited, other >> 5) >> (other & 31) & 1:
-                log_weight = item(trails.levels, (city, other)) + item(
-                    trails.closeness, (city, other)
-                )
+            if item(ants.unvisited, (other >> 5, ant)) >> (other & 31) & 1:
+                edge = city, other
+                log_weight = item(trails.levels, edge) + item(trails.closeness, edge)
                 top = max(top, log_weight)
                 if total <= hit:
                     chosen = other

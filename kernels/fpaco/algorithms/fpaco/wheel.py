@@ -23,7 +23,9 @@ from fpaco.algorithms.fpaco.trails import Trails
 from fpaco.arrays import Words
 from fpaco.jit import compiled, inlined
 from fpaco.lanes import (
+    LAYERS,
     WIDTH,
+    Lanes,
     add_floats,
     as_bits,
     as_float,
@@ -31,44 +33,43 @@ from fpaco.lanes import (
     lane_numbers,
     largest_signed,
     last_lane,
+    layer,
     load,
+    load_transposed,
+    maximum,
     maximum_signed,
     minimum,
     put,
+    raised,
     running_float_total,
-    smallest,
     spread,
     store,
 )
 from fpaco.weights import weight_below
 
-ROWS_AT_ONCE = 8
-"""Finding a head must wait for the one before, so several rows take turns."""
-
 
 @compiled
 def lay_out_wheel(trails: Trails, wheel: Wheel, ranks: Words) -> None:
-    """`ranks` is scratch space of [ROWS_AT_ONCE, padded city]."""
+    """Takes 16 rows at a time. `ranks` is scratch space of [vector in the row, row, lane]."""
     cities = len(trails.levels)
-    for first in range(0, cities, ROWS_AT_ONCE):
-        rows = min(ROWS_AT_ONCE, cities - first)
+    for first in range(0, cities, WIDTH):
+        rows = min(WIDTH, cities - first)
         for row in range(rows):
-            weigh_edges(trails, wheel, first + row, ranks[row])
-        for head in range(HEADS):
-            for row in range(rows):
-                city = first + row
-                # Until the last head is found, its slot holds the rank to search on from.
-                rank = next_rank(ranks[row], item(wheel.heads, (city, HEADS - 1)) if head else 0)
-                put(wheel.heads, (city, HEADS - 1), rank + 1)
-                promote_to_head(wheel, city, head, rank & CITY_MASK)
+            weigh_edges(trails, wheel, first + row, ranks, row)
+        heaviest = shortlist(ranks)
+        for head in range(HEADS):  # the ranks have served, so their space is free
+            store(ranks, (0, head, 0), layer(heaviest, head) & CITY_MASK)
+        for row in range(rows):
+            for head in range(HEADS):
+                promote_to_head(wheel, first + row, head, item(ranks, (0, head, row)))
         for row in range(rows):
             bound_rest(wheel, first + row)
 
 
 @inlined
-def weigh_edges(trails: Trails, wheel: Wheel, city: int, ranks: Words) -> None:
+def weigh_edges(trails: Trails, wheel: Wheel, city: int, ranks: Words, row: int) -> None:
     """Puts all of a city's edges into the rest, and ranks them: the heavier, the lower."""
-    width = len(ranks)
+    width = wheel.rest.shape[1]
     tops = spread(-(2**31))
     for first in range(0, width, WIDTH):
         log_weight = load(trails.levels, (city, first)) + load(trails.closeness, (city, first))
@@ -78,16 +79,19 @@ def weigh_edges(trails: Trails, wheel: Wheel, city: int, ranks: Words) -> None:
     for first in range(0, width, WIDTH):
         gap = top - load(trails.levels, (city, first)) - load(trails.closeness, (city, first))
         store(wheel.rest, (city, first), weight_below(gap))
-        store(ranks, first, gap & ~CITY_MASK | lane_numbers() + first)
+        store(ranks, (first >> 4, row, 0), gap & ~CITY_MASK | lane_numbers() + first)
 
 
 @inlined
-def next_rank(ranks: Words, least: int) -> int:
-    """The lowest rank from `least` on. Lower ones wrap around, and so lose."""
-    lowest = spread(-1)
-    for first in range(0, len(ranks), WIDTH):
-        lowest = minimum(lowest, load(ranks, first) - least)
-    return smallest(lowest) + least
+def shortlist(ranks: Words) -> Lanes:
+    """The lowest ranks in order, with a row in each lane."""
+    lowest: Lanes = load_transposed(ranks, (0, 0, 0)) | -1  # a stack of the highest rank
+    for part in range(2 * len(ranks)):
+        columns = load_transposed(ranks, (part >> 1, 0, (part & 1) * LAYERS))
+        for column in range(LAYERS):
+            # Inserting moves the higher ranks up a place, and the highest drops out.
+            lowest = minimum(lowest, maximum(raised(lowest), layer(columns, column)))
+    return lowest
 
 
 @inlined
