@@ -7,10 +7,9 @@ columns from the first file.
 
 import hashlib
 import logging
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -26,6 +25,7 @@ from fparun.columns import SCHEMA, Row, as_table, option_fields, widened
 from fparun.errors import SweepError
 from fparun.gaps import gap_percent
 from fparun.grid import Grid
+from fparun.instances.saving import replacing
 
 log = logging.getLogger(__name__)
 
@@ -159,17 +159,12 @@ class Store:
         self._write(part, partial(pq.write_table, table, compression="zstd"))
 
     def _write(self, path: Path, write: Callable[[BinaryIO], object]) -> None:
-        aside = self.folder / "_part.tmp"
         try:
             path.parent.mkdir(exist_ok=True)
-            with aside.open("wb") as file:
+            # One name for all, so that killed sweeps leave at most one such file.
+            with replacing(path, aside=self.folder / "_part.tmp") as file:
                 write(file)
-                file.flush()
-                os.fsync(file.fileno())
-            aside.replace(path)
         except OSError as error:
-            with suppress(OSError):
-                aside.unlink()
             raise SweepError(
                 f"cannot write to {self.folder}: {error.strerror or error}. The runs saved so far "
                 "are safe; put that right, and run the same command again"

@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from fpaco.arrays import Cities, Reals
 from fpaco.instance import Instance
+from fpaco.scaling import nearest_neighbour_tour
 
 Mask = NDArray[np.bool_]
 
@@ -38,7 +39,7 @@ class UnprovedError(Exception):
 def shortest_tour(instance: Instance, seconds: float) -> Cities:
     deadline = time.monotonic() + seconds
     distances = instance.dense()
-    tour = _nearest_neighbour_tour(distances)
+    tour: Cities = nearest_neighbour_tour(distances)
     known = math.inf
     # A tour far shorter than the one that set the scale was found too coarsely, so go again.
     while 0 < instance.length(tour) < known * RESCALE_BELOW:
@@ -180,10 +181,3 @@ class _Program:
         if status != OPTIMAL:
             self._seconds_left()
             raise UnprovedError(message)
-
-
-def _nearest_neighbour_tour(distances: Reals) -> Cities:
-    tour, left = [0], list(range(1, len(distances)))
-    while left:
-        tour.append(left.pop(int(distances[tour[-1], left].argmin())))
-    return np.array(tour)

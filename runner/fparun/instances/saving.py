@@ -2,16 +2,26 @@
 
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 
 def save_atomically(path: Path, data: bytes) -> None:
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    with replacing(path, aside=path.with_name(f".{uuid.uuid4().hex}.partial")) as file:
+        file.write(data)
+
+
+@contextmanager
+def replacing(path: Path, aside: Path) -> Iterator[BinaryIO]:
+    """A file at `aside`, which takes the place of `path` once all of it is on the disk."""
     try:
-        with partial.open("wb") as file:
-            file.write(data)
+        with aside.open("wb") as file:
+            yield file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        aside.replace(path)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            aside.unlink()
