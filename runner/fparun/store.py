@@ -80,6 +80,7 @@ class Store:
         _warn_of_earlier_versions(folder, inventory.parts, grid)
         self._number = max([1, *(int(part.stem.removeprefix("part-")) for part in inventory.parts)])
         self._open_rows = self._read(self._part(self._number))
+        self._close_if_full()
 
     def add(self, rows: Iterable[Row]) -> None:
         """Takes rows for the next flush. A row replaces an unfinished one of the same run."""
@@ -93,9 +94,7 @@ class Store:
             self._next_flush = start + min(max(pause, SHORTEST_PAUSE), LONGEST_PAUSE)
 
     def flush(self) -> None:
-        if self._open_rows.nbytes >= PART_BYTES:
-            self._number += 1
-            self._open_rows = self._schema.empty_table()
+        """One that was cut short can be repeated: its rows go to the same parts again."""
         open_part = self._part(self._number)
         by_part: dict[Path, list[Row]] = {}
         for row in self._waiting:
@@ -110,6 +109,12 @@ class Store:
                 self._open_rows = table
             self._note(rows, part)
         self._waiting.clear()
+        self._close_if_full()
+
+    def _close_if_full(self) -> None:
+        if self._open_rows.nbytes >= PART_BYTES:
+            self._number += 1
+            self._open_rows = self._schema.empty_table()
 
     def _note(self, rows: list[Row], part: Path) -> None:
         for row in rows:

@@ -8,6 +8,7 @@ import sys
 import time
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -150,6 +151,19 @@ def test_a_full_disk_costs_only_the_rows_that_did_not_fit(grid_of, monkeypatch):
     with pytest.raises(SweepError, match=r"No space left.*safe"):
         fill_up()
     assert pd.read_parquet(OUT)["repetition"].tolist() == [0, 1, 2]
+
+
+def test_a_flush_that_is_cut_short_and_repeated_doubles_no_row(grid_of, monkeypatch):
+    monkeypatch.setattr(store_module, "PART_BYTES", 1)
+    save(grid := grid_of(), "failed", runs=slice(1))
+    retried, new = (run.columns() | {"status": "ok"} for run in runs_of(grid)[:2])
+    with open_store(OUT, grid) as store:
+        store.add([new, retried])
+        second_fails = mock.patch("os.fsync", side_effect=[None, OSError(errno.ENOSPC, "full")])
+        with second_fails, pytest.raises(SweepError):
+            store.flush()
+    rows = pd.read_parquet(OUT)
+    assert rows[["repetition", "status"]].to_numpy().tolist() == [[0, "ok"], [1, "ok"]]
 
 
 def test_reading_refuses_what_it_cannot_understand(grid_of):
