@@ -17,7 +17,6 @@ from fparun.columns import FORMAT, FORMAT_KEY, OPTION_PREFIX, SCHEMA, widened
 if TYPE_CHECKING:
     import pandas as pd
 
-PARTS = "part-[0-9]*.parquet"
 INSTANCES = "_instances"
 GRIDS = "_grids"
 
@@ -45,7 +44,9 @@ def load_results(
 
 
 def part_paths(folder: Path) -> list[Path]:
-    return sorted(folder.glob(PARTS))
+    """Not a copy such as `part-00001 (1).parquet`, whose runs would count twice."""
+    paths = folder.glob("part-*.parquet")
+    return sorted(path for path in paths if path.stem.removeprefix("part-").isdecimal())
 
 
 def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
@@ -100,7 +101,7 @@ def _parts(folder: Path) -> list[Path]:
         raise InputError(f"{folder} is not a folder")
     if parts := part_paths(folder):
         return parts
-    inside = sorted({part.parent for part in folder.glob(f"*/{PARTS}")})
+    inside = sorted(filter(part_paths, folder.glob("*/")))
     hint = f"did you mean {inside[0]}?" if inside else "`fparun sweep` writes them"
     raise InputError(f"{folder} holds no results; {hint}")
 

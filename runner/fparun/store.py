@@ -232,7 +232,9 @@ def _check_strangers(folder: Path, parts: list[Path], warn: bool = True) -> None
             "give --out a folder of its own"
         )
     if strangers and warn:
-        log.warning("%s keeps pandas from opening %s; move it.", strangers[0].name, folder)
+        log.warning(
+            "%s keeps pandas from reading %s correctly; move it.", strangers[0].name, folder
+        )
 
 
 def _schema(folder: Path, stored: list[pa.Schema], grid: Grid) -> pa.Schema:

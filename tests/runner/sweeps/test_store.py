@@ -166,6 +166,14 @@ def test_a_flush_that_is_cut_short_and_repeated_doubles_no_row(grid_of, monkeypa
     assert rows[["repetition", "status"]].to_numpy().tolist() == [[0, "ok"], [1, "ok"]]
 
 
+def test_a_copy_of_a_part_is_pointed_out_and_not_counted(grid_of, messages):
+    save(grid_of(), runs=slice(3))
+    shutil.copy(OUT / "part-00001.parquet", OUT / "part-00001 (1).parquet")
+    save(grid_of(), runs=slice(3, None))
+    assert load_results(OUT)["repetition"].tolist() == list(range(6))
+    assert "part-00001 (1).parquet keeps pandas" in messages.text
+
+
 def test_reading_refuses_what_it_cannot_understand(grid_of):
     with pytest.raises(InputError, match="not a folder"):
         load_results(OUT)
