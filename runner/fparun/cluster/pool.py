@@ -52,7 +52,7 @@ class RayPool:
         # Each GPU's worker is left a core to launch from.
         hosts = sum(other.device == "cuda" for _, other in self._actors.values())
         wanted = self._workers or self._cores - hosts
-        return max(1, min(wanted, self._cpus, int(self._local["CPU"])))
+        return max(1, min(wanted, self._cpus, int(self._local.get("CPU", 0))))
 
     def offers(self, kind: Kind) -> bool:
         resource = f"accelerator_type:{kind.gpu}" if kind.gpu else str(kind)
@@ -61,7 +61,9 @@ class RayPool:
     def start(self, kind: Kind) -> Hashable:
         # A GPU's worker asks for no CPU, so that CPU workers can never keep it from its GPU.
         on_gpu = kind.device == "cuda"
-        needs = {"num_cpus": int(not on_gpu), "num_gpus": int(on_gpu), "accelerator_type": kind.gpu}
+        # Ray counts none in a container whose quota is less than one CPU.
+        cpus = int(not on_gpu and (self._local is None or "CPU" in self._local))
+        needs = {"num_cpus": cpus, "num_gpus": int(on_gpu), "accelerator_type": kind.gpu}
         number = next(self._numbers)
         self._actors[number] = self._actor_class.options(**needs).remote(kind.device), kind
         return number

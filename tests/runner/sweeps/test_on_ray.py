@@ -83,6 +83,15 @@ def test_a_hang_and_a_crash_become_rows_and_the_sweep_goes_on(grid_file):
 
 
 @pytest.mark.slow
+def test_a_container_with_less_than_one_cpu_gets_a_worker(grid_file, monkeypatch):
+    monkeypatch.setenv("RAY_OVERRIDE_RESOURCES", '{"CPU": 0}')
+    path = grid_file("instances: uniform-8-s1\ngrid: {algorithm: 'mine:shuffle'}")
+    with Driver(path, "out") as driver:
+        driver.finish()
+    assert pd.read_parquet("out")["status"].tolist() == ["ok"]
+
+
+@pytest.mark.slow
 def test_compiling_is_announced_once_and_is_outside_the_timeout(grid_file, monkeypatch, tmp_path):
     monkeypatch.setenv("FPARUN_CACHE", str(tmp_path / "cold"))
     path = grid_file("instances: uniform-8-s1\ngrid: {iterations: 5, timeout: 1}\nrepetitions: 8")
