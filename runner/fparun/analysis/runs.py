@@ -20,6 +20,7 @@ import pandas as pd
 from fpaco.algorithms import ALGORITHMS
 from fpaco.errors import InputError, suggestion
 from fparun.columns import OPTION_PREFIX, PARAMETERS, STOPS
+from fparun.gaps import ROUNDING
 from fparun.results import load_results, part_paths, read_part
 
 Folder = str | PathLike[str]
@@ -34,8 +35,6 @@ _NEEDED = [
 ]
 OPTIMUM, BEST_FOUND = "optimum", "best found"
 UNKNOWN = "unknown"
-ROUNDING = 1e-12
-"""Lengths that differ by a smaller share than this are equal."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +99,7 @@ def swept_columns(rows: pd.DataFrame) -> list[str]:
 
 
 def gap_from(reference: np.typing.ArrayLike, lengths: np.typing.ArrayLike) -> np.ndarray:
-    """Percent above the reference. Any excess over a reference of zero is infinite."""
+    """`gaps.gap_percent` for arrays, where any excess over a reference of zero is infinite."""
     excess = np.subtract(lengths, reference, dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
         gaps = 100 * excess / np.asarray(reference, dtype=float)

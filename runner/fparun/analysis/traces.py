@@ -9,7 +9,8 @@ import pyarrow.compute as pc
 
 from fpaco.arrays import Int64s, Reals
 from fparun.analysis.quality import CELL, described
-from fparun.analysis.runs import ROUNDING, Runs, gap_from
+from fparun.analysis.runs import Runs, gap_from
+from fparun.gaps import ROUNDING
 
 TRACE_COLUMNS = ["trace_seconds", "trace_length"]
 CURVE_POINTS = 120

@@ -10,11 +10,8 @@ from numpy.typing import ArrayLike
 from fpaco.instance import Instance
 from fpaco.stop import Stop
 from fparun.columns import Row
-from fparun.gaps import gap_percent
+from fparun.gaps import ROUNDING, gap_percent
 from fparun.own.solver import Function
-
-GAP_TOLERANCE = 1e-9
-"""In percent: keeps rounding from hiding a target that was met exactly."""
 
 
 class Stopwatch:
@@ -63,7 +60,7 @@ class Stopwatch:
     def _rule_met(self) -> str | None:
         if self.target_gap is not None and self._trace:
             gap = gap_percent(self._trace[-1][2], self._instance.optimum)
-            if gap is not None and gap <= self.target_gap + GAP_TOLERANCE:
+            if gap is not None and gap <= self.target_gap + 100 * ROUNDING:
                 return "target_gap"
         if self.iterations is not None and self._iteration >= self.iterations:
             return "iterations"
