@@ -64,6 +64,8 @@ class Member:
 
 
 class Crew:
+    """The workers of one kind: those that have come, and those that are asked for."""
+
     def __init__(self, pool: Pool, kind: Kind) -> None:
         self.kind = kind
         self.members: dict[Hashable, Member] = {}

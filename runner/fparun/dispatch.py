@@ -50,6 +50,7 @@ class _Department:
         self.schedule = Schedule(())
         self.retries = Retries()
         self.hopeless: set[str] = set()
+        """The algorithms that these workers cannot run."""
 
     @property
     def has_work(self) -> bool:

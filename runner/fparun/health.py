@@ -86,8 +86,8 @@ def _test_visible_gpu() -> bool:
     print(f"CuPy {provenance.cupy_version}, NVRTC {provenance.nvrtc_version}", flush=True)
     instance = generate("uniform", SELF_TEST_CITIES, 1)
     passed = True
-    for algorithm in ALGORITHMS.values():
-        for layout in algorithm.layouts or ("auto",) if "cuda" in algorithm.searches else ():
+    for algorithm in (each for each in ALGORITHMS.values() if "cuda" in each.searches):
+        for layout in algorithm.layouts or ("auto",):
             name = f"{algorithm.name}, {layout} layout" if algorithm.layouts else algorithm.name
             print(f"{name}: ", end="", flush=True)
             try:

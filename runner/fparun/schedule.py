@@ -20,7 +20,7 @@ MOST_LAUNCHES_PER_TASK = 256
 ENOUGH_TO_BATCH = 0.5
 """A setting whose repetitions fill this share of a GPU gets launches, and times, of its own."""
 
-Capacities = Mapping[Cell, int]
+KnownCapacities = Mapping[Cell, int]
 """How many runs one worker's device holds at once, as far as it has been asked."""
 
 
@@ -87,7 +87,7 @@ class Schedule:
             count += stream.launches
         return min(count, at_most)
 
-    def next_task(self, capacities: Capacities, workers: int) -> list[Launch]:
+    def next_task(self, capacities: KnownCapacities, workers: int) -> list[Launch]:
         """The launches for a free worker. Some are left for the other `workers` near the end."""
         sharers = 2 * workers
         most = math.ceil(self.launches_waiting(sharers * MOST_LAUNCHES_PER_TASK) / sharers)
@@ -130,7 +130,7 @@ class Schedule:
             rank = (stream.runs[0].repetition, -stream.effort, next(self._arrivals))
             heapq.heappush(self._streams, (*rank, stream))
 
-    def _next_launch(self, capacities: Capacities) -> Launch:
+    def _next_launch(self, capacities: KnownCapacities) -> Launch:
         if self._returned:
             return self._returned.popleft()
         stream = self._streams[0][-1]
@@ -152,7 +152,7 @@ class Schedule:
         self._push(stream)
         return Launch(runs)
 
-    def _split(self, stream: _Stream, capacities: Capacities) -> None:
+    def _split(self, stream: _Stream, capacities: KnownCapacities) -> None:
         """Gives each setting with enough repetitions a stream of its own, and packs the others."""
         by_cell: dict[Cell, list[Run]] = {}
         for run in stream.runs:

@@ -50,6 +50,8 @@ class RefusalError(Exception):
 
 
 class Worker:
+    """It keeps its instances, and what it has compiled and imported, from task to task."""
+
     def __init__(self, device: Device) -> None:
         self._device = device
         self._machine = machine.provenance()

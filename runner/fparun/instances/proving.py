@@ -10,7 +10,7 @@ from fpaco.cache import writable_cache
 from fpaco.instance import Instance
 from fparun.instances.saving import save_atomically
 
-MOST_CITIES = 200
+MOST_PROVED_CITIES = 200
 TIME_LIMIT = 60.0
 
 log = logging.getLogger(__name__)
@@ -20,11 +20,11 @@ def with_proved_optimum(instance: Instance, time_limit: float = TIME_LIMIT) -> I
     """The instance with its optimum, if that is known or can be proved within the seconds given."""
     if instance.optimum is not None:
         return instance
-    if instance.cities > MOST_CITIES:
+    if instance.cities > MOST_PROVED_CITIES:
         log.info(
             "%s has no known optimum, and only those of up to %d cities are proved",
             instance.name,
-            MOST_CITIES,
+            MOST_PROVED_CITIES,
         )
         return instance
     path = writable_cache("optima") / f"{instance.digest}.json"
