@@ -31,6 +31,8 @@ def load_results(
     """
     if not folders:
         raise InputError("name at least one results folder")
+    if isinstance(columns, str):
+        columns = [columns]
     distinct = {Path(folder).resolve(): Path(folder) for folder in folders}
     tables = [read_part(part, columns) for folder in distinct.values() for part in _parts(folder)]
     try:

@@ -27,7 +27,7 @@ UNITS_PER_STEP = {Metric.ATT: 1 / math.sqrt(10), Metric.GEO: TSPLIB_EARTH_RADIUS
 log = logging.getLogger(__name__)
 
 
-def load_instance(reference: str | os.PathLike[str], base: Path = Path()) -> Instance:
+def load_instance(reference: str | os.PathLike[str], base: str | os.PathLike[str] = "") -> Instance:
     """The instance at a path (relative to `base`), or of a TSPLIB name or a generated name.
 
     A file is TSPLIB, or a CSV or TSV table of coordinates or distances. The instance has an
@@ -35,7 +35,7 @@ def load_instance(reference: str | os.PathLike[str], base: Path = Path()) -> Ins
     """
     reference = os.fspath(reference)
     # Unlike pathlib's, these functions take any text without raising.
-    path = base / os.path.expanduser(reference)  # noqa: PTH111
+    path = Path(base, os.path.expanduser(reference))  # noqa: PTH111
     is_folder = os.path.isdir(path)  # noqa: PTH112
     if os.path.exists(path) and not is_folder:  # noqa: PTH110
         return _read_file(path)

@@ -183,6 +183,7 @@ def test_reading_refuses_what_it_cannot_understand(grid_of):
     with pytest.raises(InputError, match="did you mean 'seconds'"):
         load_results(OUT, columns=["secnds"])
     assert load_results(OUT, OUT.resolve(), columns=["seed", "alpha"]).shape == (6, 2)
+    assert list(load_results(OUT, columns="seed")) == ["seed"]
     pq.write_table(as_table([], SCHEMA.with_metadata({FORMAT_KEY: "2"})), OUT / "part-9.parquet")
     with pytest.raises(InputError, match="newer fparun"):
         load_results(OUT)
