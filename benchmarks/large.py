@@ -11,6 +11,7 @@ from statistics import fmean
 from typing import Annotated, NamedTuple
 
 import typer
+from ruamel.yaml import YAML
 
 from benchmarks import peers
 from benchmarks.peers import Result
@@ -19,6 +20,7 @@ from fpaco.algorithms.large import LARGE
 from fpaco.loading import cpu_search
 from fpaco.search import Batch, Colony, drive
 from fpaco.stop import Stop
+from fparun.gaps import gap_percent
 from fparun.instances import load_instance
 
 
@@ -33,10 +35,10 @@ CASES = {
     "d18512": Case(30, 0.25),
     "uniform-100000-s1": Case(60, 0.8),
 }
+PAPER_JOB = Path(__file__).parents[1] / "jobs" / "paper.yaml"
 SMALL_SETS = {
-    "paper": "burma14 ulysses16 ulysses22 oliver30 dantzig42 att48 eil51 brazil58 st70 eil76 gr96 "
-    "rat99 lin105",
-    "asymmetric": "br17 ftv33 p43 ry48p",
+    "paper": YAML(typ="safe").load(PAPER_JOB)["instances"],
+    "asymmetric": ["br17", "ftv33", "p43", "ry48p"],
 }
 SMALL_SECONDS = 1
 SMALL_RUNS = 100
@@ -88,18 +90,20 @@ def large(
         elif ours:
             _count_optima(name)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(
-        f"Peak memory without the peers: {peak / (1e6 if sys.platform == 'darwin' else 1e3):.0f} MB"
-    )
+    peak_bytes = peak * (1 if sys.platform == "darwin" else 1024)
+    print(f"Peak memory without the peers: {peak_bytes / 1e6:.0f} MB")
 
 
-def gap_percent(instance: Instance, length: float) -> float:
+def gap_of(instance: Instance, length: float) -> float:
     """Above the optimum or, for uniform cities in a square, above the usual estimate of it."""
-    if instance.optimum is not None:
-        return 100 * (length / instance.optimum - 1)
+    reference = _estimated_optimum(instance) if instance.optimum is None else instance.optimum
+    gap = gap_percent(length, reference)
+    return math.inf if gap is None else gap
+
+
+def _estimated_optimum(instance: Instance) -> float:
     area = math.prod(instance.values.max(axis=0) - instance.values.min(axis=0))
-    estimate = 0.7124 * math.sqrt(instance.cities * area) * (1 + 0.33 / math.sqrt(instance.cities))
-    return 100 * (length / estimate - 1)
+    return 0.7124 * math.sqrt(instance.cities * area) * (1 + 0.33 / math.sqrt(instance.cities))
 
 
 def _compare(
@@ -111,7 +115,7 @@ def _compare(
     )
     for name, solver in solvers.items():
         results = [solver(instance, case.seconds, seed) for seed in seeds]
-        gaps = [gap_percent(instance, result.length) for result in results]
+        gaps = [gap_of(instance, result.length) for result in results]
         verdict = "met" if fmean(gaps) <= case.target_gap else "MISSED"
         print(
             f"  {name:<12} {fmean(gaps):6.3f}% ({', '.join(f'{gap:.3f}' for gap in gaps)})"
@@ -123,13 +127,13 @@ def _compare(
 
 def _count_optima(set_name: str) -> None:
     print(f"{set_name}, {SMALL_SECONDS} CPU s of search, {SMALL_RUNS} seeds")
-    for name in SMALL_SETS[set_name].split():
+    for name in SMALL_SETS[set_name]:
         instance = load_instance(name)
         optimum = int(instance.optimum or 0)
         runs = [_run_ours(instance, SMALL_SECONDS, seed, optimum) for seed in range(SMALL_RUNS)]
         print(
             f"  {name:<12} {sum(run.length == optimum for run in runs):3} optimal"
-            f"  mean gap {fmean(gap_percent(instance, run.length) for run in runs):.3f}%"
+            f"  mean gap {fmean(gap_of(instance, run.length) for run in runs):.3f}%"
             f"  slowest {max(run.cpu_seconds for run in runs):.3f} s",
             flush=True,
         )

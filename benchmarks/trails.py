@@ -7,7 +7,7 @@ import typer
 from scipy import stats
 
 import fpaco
-from benchmarks.large import gap_percent
+from benchmarks.large import gap_of
 from fpaco import Instance
 from fpaco.algorithms.large import LARGE
 from fpaco.arrays import Reals
@@ -49,4 +49,4 @@ def _gaps(instance: Instance, seeds: int, iterations: int, parameters: dict[str,
         fpaco.solve(instance, LARGE.name, seed=seed, iterations=iterations, **parameters)
         for seed in range(seeds)
     )
-    return np.array([gap_percent(instance, run.length) for run in runs])
+    return np.array([gap_of(instance, run.length) for run in runs])
