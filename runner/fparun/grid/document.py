@@ -1,5 +1,6 @@
 """A YAML file as a tree whose every value knows its line, within limits on size and nesting."""
 
+import os
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ MOST_DEPTH = 16
 MOST_VALUES = 200_000
 """Counted with every alias written out."""
 LONGEST_NUMBER = 100
+LIST_HINT = "write a list in brackets, as [a, b]"
 
 Scalar = str | float | bool | None
 
@@ -27,6 +29,7 @@ _REAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS: dict[str, Scalar] = {"": None, "~": None, "null": None, "true": True, "false": False}
 # The parser refuses even these, where a tab indents nothing and so can mean only a space.
 _SEPARATING_TABS = re.compile(r"(?<=[-:,])[ \t]*\t|(?<![ \t])[ \t]*\t *+(?=#|$)", re.MULTILINE)
+_RANGE = re.compile(r"[0-9][0-9.]{0,20} ?(\.\.|-|to) ?[0-9.]+|[\w.]*(range|space)\(.*")
 _MERGE_KEY = "<<"
 _TEXT_TAG = "tag:yaml.org,2002:str"
 
@@ -62,6 +65,13 @@ class Node:
             raise self.error(f"{name} must be a single value here, not {kind}")
         return self.content
 
+    def word(self, name: str) -> str:
+        """A scalar that holds no comma, so that one is a list without its brackets."""
+        text = self.text(name)
+        if "," in text:
+            raise self.error(f"{name}: {quoted(text)} is not one value; {LIST_HINT}")
+        return text
+
     def scalar(self, name: str) -> Scalar:
         text = self.text(name)
         if self.is_quoted or len(text) > LONGEST_NUMBER:
@@ -77,7 +87,9 @@ class Node:
                 f"{name}: {self.content} is not a number; write a fraction as 0.5, "
                 "a thousand as 1000 and a list as [1, 2]"
             )
-        return replace(self, is_quoted=False).scalar(name)
+        if _RANGE.fullmatch(self.text(name)):
+            raise self.error(f"{name}: there are no ranges; list the values, as in [1, 2, 3]")
+        return Node(self.word(name), self.place).scalar(name)
 
     def items(self, name: str) -> "list[Node]":
         """The members of a list. A value that stands alone is a list of one."""
@@ -92,13 +104,21 @@ class Node:
             raise self.error(f"{name} must be a mapping of `key: value`{hint}")
         for key, value in self.content.items():
             if known is not None and key not in known:
-                hint = "put a space after the colon" if ":" in key else suggestion(key, known)
-                raise value.error(f"{name} has no key {quoted(key)}; {hint}")
+                raise value.error(f"{name} has no key {quoted(key)}; {_hint(key, value, known)}")
         return self.content
+
+
+def _hint(key: str, value: Node, known: Collection[str]) -> str:
+    if ":" in key or "=" in key:
+        return "write `key: value`, with a space after the colon"
+    # YAML takes the 2 of {alpha: 1, 2} for a key with no value.
+    return LIST_HINT if value.content == "" else suggestion(key, known)
 
 
 def read_document(path: Path) -> tuple[Node, str]:
     """The tree of a file, and its text."""
+    if not os.path.lexists(path):
+        raise InputError(f"{path}: there is no such grid file; `fparun init` writes one")
     if path.is_file() and path.stat().st_size > MOST_BYTES:
         raise InputError(f"{path}: a grid file may have at most {MOST_BYTES >> 10} KiB")
     text = read_text(path)

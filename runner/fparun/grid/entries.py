@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from fpaco.algorithm import Algorithm, Parameter
 from fpaco.algorithms import ALGORITHMS, algorithm_named
 from fpaco.devices import CHOICES
-from fpaco.errors import suggestion
+from fpaco.errors import InputError, suggestion
 from fpaco.stop import ITERATIONS, STOP_RULES, TARGET_GAP, Stop
 from fparun.durations import parse_duration
 from fparun.grid.document import Node
@@ -21,6 +21,7 @@ from fparun.instances.text import quoted
 from fparun.own.solver import OwnSolver, find_solver
 from fparun.setting import Option, Setting
 
+FILE_KEYS = ("instances", "grid", "repetitions", "seed", "prove_optima")
 DEFAULT_ALGORITHM = "fpaco"
 BATCH = Parameter("batch", "runs that share a launch", 1, 2**20, whole=True)
 LARGEST_EXACT = 2**53
@@ -74,9 +75,12 @@ def read_entries(grid: Node, base: Path) -> list[Entry]:
     find = cache(partial(find_solver, base=base))
     entries = []
     for node in grid.items("grid"):
+        for key, value in node.mapping("a grid entry").items():
+            if key in FILE_KEYS:
+                raise value.error(f"{key} is for the whole file; put it at the top, not indented")
         keys = node.mapping("a grid entry", KEYS)
         for name in keys.get("algorithm", Node(DEFAULT_ALGORITHM, node.place)).items("algorithm"):
-            text = name.text("algorithm")
+            text = name.word("algorithm")
             with name.blamed():
                 found = find(text) if ":" in text else algorithm_named(text)
             if isinstance(found, Algorithm):
@@ -93,6 +97,14 @@ def checked_number(parameter: Parameter, node: Node) -> float:
     value = node.number(parameter.name)
     with node.blamed():
         return parameter.check(value)
+
+
+def checked_device(word: str) -> str:
+    device = word.lower()
+    if device not in CHOICES:
+        hint = "write cuda" if device == "gpu" else suggestion(device, CHOICES)
+        raise InputError(f"there is no device {quoted(word)}; {hint}")
+    return device
 
 
 def _built_in_entry(node: Node, algorithm: Algorithm) -> Entry:
@@ -174,15 +186,13 @@ def _check_option_kinds(entries: list[Entry]) -> None:
 
 
 def _device(node: Node) -> str:
-    device = node.text("device").lower()
-    if device not in CHOICES:
-        hint = "write cuda" if device == "gpu" else suggestion(device, CHOICES)
-        raise node.error(f"there is no device {quoted(device)}; {hint}")
-    return device
+    word = node.word("device")
+    with node.blamed():
+        return checked_device(word)
 
 
 def _gpu(node: Node) -> str:
-    model = node.text("gpu")
+    model = node.word("gpu")
     if not re.fullmatch(r"(?=.*\d)[\w.-]{2,}", model) or model.islower():
         raise node.error(
             f"gpu names a model as Ray does, such as T4, A10G or H100, not {quoted(model)}; "
@@ -218,7 +228,7 @@ _READERS: dict[str, Callable[[Node], object]] = {
     "device": _device,
     "gpu": _gpu,
     "batch": _batch,
-    "layout": lambda node: node.text("layout"),
+    "layout": lambda node: node.word("layout"),
     "timeout": partial(_duration, "timeout"),
     "iterations": _or_null(partial(checked_number, ITERATIONS)),
     "time_limit": _or_null(partial(_duration, "time_limit")),

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from fpaco import devices
-from fpaco.errors import InputError, suggestion
-from fparun.grid.entries import Wish
+from fparun.grid.entries import Wish, checked_device
 from fparun.setting import Setting
 
 log = logging.getLogger(__name__)
@@ -52,9 +51,7 @@ def place(wishes: Iterable[Wish], placement: Placement) -> list[Wish]:
 
 
 def _default_device(placement: Placement, announce: bool) -> str:
-    wanted = placement.device
-    if wanted not in devices.CHOICES:
-        raise InputError(f"there is no device {wanted!r}; {suggestion(wanted, devices.CHOICES)}")
+    wanted = checked_device(placement.device)
     if wanted != "auto":
         if wanted == "cuda" and not (placement.on_cluster or placement.skip_unavailable):
             devices.choose_device(wanted)

@@ -15,7 +15,6 @@ from fparun.setting import Setting
 
 MOST_RUNS = 10_000_000
 MOST_SETTINGS = 100_000
-KEYS = ("instances", "grid", "repetitions", "seed", "prove_optima")
 REPETITIONS = Parameter("repetitions", "runs of a setting on an instance", 1, MOST_RUNS, whole=True)
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
@@ -65,7 +64,9 @@ def _top_level(root: Node) -> dict[str, Node]:
     for key, node in root.mapping("a grid file").items():
         if key in entries.KEYS:
             raise node.error(f"{key} belongs under `grid:`, indented")
-    keys = root.mapping("a grid file", KEYS)
+    keys = root.mapping("a grid file", entries.FILE_KEYS)
+    if "seed" in keys and isinstance(keys["seed"].content, list):
+        raise keys["seed"].error("seed is a single value; `repetitions: 10` runs ten seeds")
     if "instances" not in keys:
         raise root.error("instances is missing; `fparun init` writes an example")
     return keys

@@ -5,9 +5,9 @@ import itertools
 from pathlib import Path
 from typing import NamedTuple
 
-from fpaco.errors import suggestion
+from fpaco.errors import InputError, suggestion
 from fpaco.instance import Instance
-from fparun.grid.document import Node
+from fparun.grid.document import LIST_HINT, Node
 from fparun.grid.entries import checked_number
 from fparun.instances import generated_name, load_instance
 from fparun.instances.generators import CITIES, KINDS, SEED
@@ -42,8 +42,7 @@ def load_sources(sources: list[Source], base: Path) -> list[Instance]:
     by_digest: dict[str, Instance] = {}
     numbers = 0
     for reference, node in sources:
-        with node.blamed():
-            instance = load_instance(reference, base)
+        instance = _loaded(reference, node, base)
         namesake, its_reference = by_name.setdefault(instance.name, (instance, reference))
         if namesake.digest != instance.digest:
             raise node.error(
@@ -60,6 +59,14 @@ def load_sources(sources: list[Source], base: Path) -> list[Instance]:
                 "split them over several grid files"
             )
     return list(by_digest.values())
+
+
+def _loaded(reference: str, node: Node, base: Path) -> Instance:
+    try:
+        return load_instance(reference, base)
+    except InputError as error:
+        unbracketed = "," in reference and not _is_file(base / reference)
+        raise node.error(f"{error}; {LIST_HINT}" if unbracketed else str(error)) from None
 
 
 def _named(node: Node, base: Path) -> list[str]:
@@ -90,7 +97,7 @@ def _generated(node: Node) -> list[str]:
 
 
 def _kind(node: Node) -> str:
-    kind = node.text("generate")
+    kind = node.word("generate")
     if kind not in KINDS:
         raise node.error(f"there is no generator {quoted(kind)}; {suggestion(kind, KINDS)}")
     return kind
