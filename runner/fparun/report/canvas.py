@@ -28,6 +28,8 @@ FORMATS = ("svg", "pdf", "png")
 LINEAR_GAPS_BELOW = 2.0
 LINEAR_SPAN = 30
 MOST_TICKS = {"x": 5, "y": 8}
+NARROWEST_TICK_STEP = 0.15
+"""A share of the axis."""
 SMALLEST_PLAIN_TICK = 0.005
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 FAINT = "#777777"
@@ -148,6 +150,14 @@ def log_scale(axes: Axes, direction: Literal["x", "y"]) -> None:
         ticks = list(MaxNLocator(3).tick_values(low, high))
     ticks = ticks[:: math.ceil(len(ticks) / most)]
     _set_ticks(axes.xaxis if direction == "x" else axes.yaxis, ticks)
+
+
+def tick_at(axes: Axes, values: Sequence[float]) -> None:
+    """Names the values themselves on a logarithmic x axis, if they are few and far enough apart."""
+    ticks = np.unique(values)
+    steps = np.diff(np.log(ticks)) / np.ptp(np.log(axes.get_xlim()))
+    if len(ticks) <= MOST_TICKS["x"] and (steps >= NARROWEST_TICK_STEP).all():
+        _set_ticks(axes.xaxis, ticks.tolist())
 
 
 def gap_scale(axes: Axes, gaps: ArrayLike) -> None:

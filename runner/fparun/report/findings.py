@@ -21,6 +21,8 @@ from fparun.report.focus import Contest, Focus, choose_focus, spread
 from fparun.results import part_paths, read_part, stored_instance
 
 MOST_TOURS = 15
+NEARLY_ALL = 0.95
+"""The share of a time limit from which it counts as used up."""
 _MORE_COLUMNS = [*TRACE_COLUMNS, "trace_iteration", "iterations_done", "error"]
 
 
@@ -41,6 +43,7 @@ class Findings:
     summary: pd.DataFrame
     timings: pd.DataFrame
     speedups: pd.DataFrame
+    speedups_left_out: bool
     target_gap: float
     times_to_target: pd.DataFrame
     tests_across: pd.DataFrame
@@ -60,13 +63,18 @@ def find(folders: Sequence[Path], baselines: Sequence[str], target_gap: float) -
     focus = choose_focus(runs, timed, baselines)
     contests = focus.contests or [Contest([], [])]
     all_speedups = pd.concat(speedups(runs, timed, *contest) for contest in contests)
+    all_speedups = all_speedups.drop_duplicates(
+        ["instance", "label", "baseline"], ignore_index=True
+    )
+    by_the_clock = _both_ran_to_their_limits(runs, all_speedups)
     return Findings(
         runs=runs,
         focus=focus,
         cautions=list(caveats(runs).values()),
         summary=summarize(runs),
         timings=timed,
-        speedups=all_speedups.drop_duplicates(["instance", "label", "baseline"], ignore_index=True),
+        speedups=all_speedups[~by_the_clock],
+        speedups_left_out=bool(by_the_clock.any()),
         target_gap=target_gap,
         times_to_target=times_to_target(runs, target_gap),
         tests_across=compare(runs, focus.rivals, across_instances=True),
@@ -74,6 +82,13 @@ def find(folders: Sequence[Path], baselines: Sequence[str], target_gap: float) -
         effects=parameter_effects(runs),
         best_tours=_best_tours(runs, folders),
     )
+
+
+def _both_ran_to_their_limits(runs: Runs, pairs: pd.DataFrame) -> "pd.Series[bool]":
+    """Such a speed-up is only the ratio of two limits, and says nothing of either solver."""
+    limits = NEARLY_ALL * runs.ok.groupby("timed_as")["time_limit"].first().astype(float)
+    ours = pairs["mean_seconds"] >= pairs["label"].map(limits).astype(float)
+    return ours & (pairs["baseline_mean_seconds"] >= pairs["baseline"].map(limits).astype(float))
 
 
 def _best_tours(runs: Runs, folders: Sequence[Path]) -> list[BestTour]:

@@ -94,6 +94,10 @@ def _overview(found: Findings) -> list[str]:
             f"Figures and tables show {shown} of {total:,}: the baselines, and the best of each "
             "algorithm, device and timing mode. The CSV files have all."
         )
-    if found.speedups.empty and total > 1:
+    if found.speedups_left_out:
+        sentences.append(
+            "Two settings that both ran to their time limits have no speed-up; compare their gaps."
+        )
+    elif found.speedups.empty and total > 1:
         sentences.append("For speed-ups, name a setting to compare with: --baseline LABEL.")
     return sentences

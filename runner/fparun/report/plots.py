@@ -62,6 +62,7 @@ def speedup_plot(found: Findings) -> Plot | None:
     for axes in grid:
         axes.set(xlabel="Cities", xlim=(sizes.min() / CITIES_MARGIN, sizes.max() * CITIES_MARGIN))
         canvas.log_scale(axes, "x")
+        canvas.tick_at(axes, sizes.tolist())
     canvas.legend(figure, {_with_hardware(found, name): looks[name] for name in names})
     caption = (
         "Speed-up against city count, with a point for each instance and 95% bootstrap intervals. "
@@ -231,7 +232,9 @@ def _with_hardware(found: Findings, name: str) -> str:
 
 def _gap_words(found: Findings) -> str:
     unknown = found.runs.instances["reference"] == BEST_FOUND
-    return "gap to best found (%)" if unknown.any() else "gap (%)"
+    if not unknown.any():
+        return "gap (%)"
+    return "gap to best found (%)" if unknown.all() else "gap to best known (%)"
 
 
 def _selection(found: Findings, instances: Sequence[str]) -> str:

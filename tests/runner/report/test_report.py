@@ -103,6 +103,11 @@ def test_the_page_and_the_files_have_the_speedup_and_what_it_compares(full):
     assert pd.read_csv(out / "tables/speedup.csv")["speedup"].tolist() == [8] * 4
 
 
+def test_a_few_city_counts_are_the_speedup_plots_ticks(full):
+    texts = set(ElementTree.parse(full[0] / "plots/speedup.svg").getroot().itertext())
+    assert {"12", "30"} <= texts
+
+
 def test_names_stay_text_everywhere(full):
     out, _ = full
     formula, script, latex, _ = HOSTILE
@@ -118,12 +123,20 @@ def test_names_stay_text_everywhere(full):
 
 
 def test_one_run_is_enough_and_a_new_report_removes_only_the_old_ones_files(tmp_path, quickly):
-    out = quickly(folder_of(tmp_path / "two", runs(), runs("esaco")), tmp_path / "out")
-    assert "speedup" in plots_in(out)
+    two = folder_of(tmp_path / "two", runs(), runs("esaco"), runs(cities=9, optimum=None))
+    out = quickly(two, tmp_path / "out")
+    assert "gap to best known" in (out / "plots/speedup.svg").read_text(encoding="utf-8")
     (out / "plots/mine.svg").touch()
     quickly(folder_of(tmp_path / "one", runs(gaps=[0], optimum=None)), out)
     assert plots_in(out) == {"instances", "gap-by-seconds", "tours", "mine"}
     assert "No optimum is known for town20" in Page(out / "index.html").text
+
+
+def test_two_time_limits_make_no_speedup(tmp_path, quickly):
+    early = runs(seconds=0.25, time_limit=1, target_gap=2)
+    out = quickly(folder_of(tmp_path, runs(time_limit=1), early, runs("esaco", time_limit=1)))
+    assert pd.read_csv(out / "tables/speedup.csv")["speedup"].tolist() == [4]
+    assert "both ran to their time limits" in Page(out / "index.html").text
 
 
 def test_a_sweep_in_which_everything_failed_reports_the_causes(tmp_path, quickly):
