@@ -1,4 +1,5 @@
-# Run this file with:  fparun sweep --grid grid.yaml
+# A small, commented grid to make your own. It runs offline.
+# Start with:  fparun sweep --grid grid.yaml
 # Add to it and run it again: only the new runs are done.
 
 instances:

@@ -1,5 +1,6 @@
-# Your own solver beside FP-ACO, with the same seeds, time limit and scoring.
-# lkh.py, beside this file, wraps the LKH program, which you install yourself.
+# An own solver beside FP-ACO; it needs the program LKH.
+# Start with:  fparun sweep --grid lkh.yaml
+# lkh.py, beside this file, wraps LKH. Install that yourself, and name it as `program` below.
 instances:
   - {generate: [uniform, clustered], cities: [50, 100], seed: 1}
 grid:

@@ -1,4 +1,5 @@
-# A first look, in under a minute and offline: FP-ACO beside a baseline, on four sizes.
+# FP-ACO beside a baseline on four sizes, in under a minute.
+# Start with:  fparun sweep --grid quick.yaml
 instances:
   - {generate: uniform, cities: [20, 40, 60, 80], seed: 1}
 grid:

@@ -1,5 +1,6 @@
-# Speed against city count: a whole GPU against one core, and FP-ACO against MMAS-RWM-BT.
-# With no GPU, add --skip-unavailable. For a first look, add --repetitions 2.
+# Speed from 16 to 1,000 cities: a whole GPU against one core.
+# Start with:  fparun sweep --grid scaling.yaml --repetitions 2 --skip-unavailable
+# The batches need all 256 repetitions. With a GPU, neither flag is needed.
 instances:
   - {generate: uniform, cities: [16, 32, 64, 128, 256, 512, 1000], seed: 1}
 

@@ -1,5 +1,5 @@
-# How much each of FP-ACO's parameters matters: one at a time, from the paper's setting.
-# For a first look, add --repetitions 2.
+# How much each of FP-ACO's parameters matters, one at a time.
+# Start with:  fparun sweep --grid sensitivity.yaml --repetitions 2
 instances: [eil51, st70, rat99]
 
 grid:

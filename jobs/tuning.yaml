@@ -1,4 +1,5 @@
-# 48 settings of FP-ACO, for:  fparun tune --grid tuning.yaml
+# A race between 48 settings of FP-ACO.
+# Start with:  fparun tune --grid tuning.yaml
 instances: [eil51, st70, rat99]
 
 grid:

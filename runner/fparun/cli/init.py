@@ -1,16 +1,13 @@
 """`fparun init`."""
 
 import re
-import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import typer
 
 from fpaco.errors import InputError, suggestion
 from fparun.cli.terminal import say
-
-EXAMPLE = "Example: fparun init quick && fparun sweep --grid quick.yaml"
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel has the jobs inside the package; a checkout has them at its top.
@@ -19,10 +16,25 @@ READY = sorted(path.stem for path in JOBS.glob("*.yaml"))
 STARTER = "grid"
 
 
+class _Heading(NamedTuple):
+    """The two comments that every job starts with."""
+
+    purpose: str
+    command: str
+
+
+def _heading(job: str) -> _Heading:
+    first, second, *_ = (JOBS / f"{job}.yaml").read_text(encoding="utf-8").splitlines()
+    return _Heading(first.removeprefix("# "), second.removeprefix("# Start with:").strip())
+
+
+# \b keeps the help from joining these lines into a paragraph.
+_LISTING = "\b\n" + "\n".join(f"{job:13}{_heading(job).purpose}" for job in READY)
+EXAMPLE = f"{_LISTING}\n\nExample: fparun init quick && fparun sweep --grid quick.yaml"
+
+
 def init(
-    job: Annotated[
-        str, typer.Argument(metavar="[JOB]", help=f"One of {', '.join(READY)}.")
-    ] = STARTER,
+    job: Annotated[str, typer.Argument(metavar="JOB", help="One of the jobs below.")] = STARTER,
 ) -> None:
     """Write a commented grid.yaml, or a ready job as JOB.yaml, into the current folder."""
     name = job.removesuffix(".yaml")
@@ -40,7 +52,7 @@ def init(
     except OSError as error:
         raise InputError(f"cannot write {error.filename or grid}: {error.strerror}") from None
     say(f"Wrote {' and '.join(map(str, contents))}.")
-    say(f"Next: fparun sweep --grid {shlex.quote(str(grid))}")
+    say(f"Next: {_heading(name).command}")
 
 
 def _companions(grid: Path) -> list[Path]:
