@@ -4,6 +4,7 @@ import re
 
 import pytest
 from typer.main import get_command
+from typer.testing import CliRunner
 
 from fpaco.algorithms import ALGORITHMS
 from fparun.cli import app
@@ -55,3 +56,12 @@ def test_the_readme_lists_every_page():
 def test_every_command_has_an_example():
     for name, command in get_command(app).commands.items():
         assert re.search(rf"Example.*fparun {name}", f"{command.help}{command.epilog}", re.DOTALL)
+
+
+def test_no_help_cuts_a_summary_or_breaks_an_example():
+    def help_of(*command):
+        return CliRunner().invoke(app, [*command, "--help"], terminal_width=78).output
+
+    assert "...\n" not in help_of().partition("Commands:")[2]
+    for name, command in get_command(app).commands.items():
+        assert command.epilog.splitlines()[-1] in help_of(name)

@@ -12,20 +12,30 @@ from fparun.cli.terminal import ExitStatus, say
 from fparun.errors import SweepError
 from fparun.version import __version__
 
+EXAMPLE = """\b
+Example:
+  fparun init
+  fparun sweep --grid grid.yaml
+  fparun report results/grid"""
+
 app = typer.Typer(
     help="Benchmark FP-ACO, an ant-colony solver for the travelling salesman problem.",
-    epilog="Example: fparun init && fparun sweep --grid grid.yaml && fparun report results/grid",
+    epilog=EXAMPLE,
     no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"]},
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command(epilog=init.EXAMPLE)(init.init)
-app.command(epilog=sweep.EXAMPLE)(sweep.sweep)
-app.command(epilog=report.EXAMPLE)(report.report)
-app.command(epilog=solve.EXAMPLE)(solve.solve)
-app.command(epilog=tune.EXAMPLE)(tune.tune)
-app.command(epilog=doctor.EXAMPLE)(doctor.doctor)
+for command, summary, epilog in (
+    (init.init, "Write a grid file to start from.", init.EXAMPLE),
+    (sweep.sweep, "Run a grid file, or resume it.", sweep.EXAMPLE),
+    (report.report, "Turn results into plots, tables and a page.", report.EXAMPLE),
+    (solve.solve, "Find a short tour of one instance.", solve.EXAMPLE),
+    (tune.tune, "Race a grid file's settings to find the best.", tune.EXAMPLE),
+    (doctor.doctor, "Show what this machine or a cluster can run.", doctor.EXAMPLE),
+):
+    app.command(short_help=summary, epilog=epilog)(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -19,6 +19,7 @@ from fpaco.solving import Request
 from fparun.gaps import gap_percent
 from fparun.instances import tours
 from fparun.instances.saving import save_atomically
+from fparun.printable import printable
 
 PICTURES = (".png", ".svg", ".pdf")
 SUFFIXES = (".tour", ".csv", *PICTURES)
@@ -97,10 +98,10 @@ def _summary(request: Request, outcome: Outcome) -> str:
     )
     route = "too long to show; use --out or --json"
     if instance.cities <= MOST_STOPS_SHOWN:
-        route = _wrapped(_route(instance, outcome))
+        route = _wrapped(list(map(printable, _route(instance, outcome))))
     facts = {"Length": length, "Search": search, "Route": route}
     lines = (f"{label:{LABEL_WIDTH}}{fact}" for label, fact in facts.items())
-    return "\n".join([f"{instance.name}, {instance.cities:,} cities", *lines])
+    return "\n".join([f"{printable(instance.name)}, {instance.cities:,} cities", *lines])
 
 
 def _wrapped(names: list[str]) -> str:

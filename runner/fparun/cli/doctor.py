@@ -18,7 +18,9 @@ GIB = 2**30
 def doctor(
     address: Annotated[
         str | None,
-        typer.Option(metavar="A", help="Examine every node of this Ray cluster, not this machine."),
+        typer.Option(
+            metavar="auto|HOST:PORT", help="Examine each node of this Ray cluster instead."
+        ),
     ] = None,
 ) -> None:
     """Show what can run here, test each GPU against the CPU, and say what to install.

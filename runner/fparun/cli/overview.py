@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
-from rich.cells import cell_len
 
+from fparun.cli.table import print_table
 from fparun.plan import Run
-from fparun.printable import printable
 from fparun.sweeping import rows_of
 
 MOST_LINES = 60
@@ -23,7 +22,8 @@ def print_plan(runs: Sequence[Run], missing: Sequence[Run]) -> None:
         + [f"{count:,}" for count in (planned, to_do[cell])]
         for cell, planned in Counter(run.cell for run in runs).items()
     ]
-    print_table(["instance", "setting", "cities", "runs", "to do"], lines, text_columns=2)
+    header = ["instance", "setting", "cities", "runs", "to do"]
+    print_table(header, lines, text_columns=2, grouped=True)
 
 
 def print_summary(runs: Sequence[Run], folder: Path) -> None:
@@ -57,22 +57,9 @@ def print_summary(runs: Sequence[Run], folder: Path) -> None:
         for row in shown.to_dict("records")
     ]
     header = ["instance", "setting", "runs", "best", "mean", "gap %", "seconds"]
-    print_table(header, lines, text_columns=2)
+    print_table(header, lines, text_columns=2, grouped=True)
     if len(shown) < len(groups):
         print(f"... and {len(groups) - len(shown):,} more; these are the best on each instance.")
-
-
-def print_table(header: list[str], lines: list[list[str]], text_columns: int) -> None:
-    """Text to the left and numbers to the right. No line is cut, so that grep finds all of it."""
-    lines = [[printable(cell) for cell in line] for line in (header, *lines)]
-    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        pads = (" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
-        cells = [
-            cell + pad if column < text_columns else pad + cell
-            for column, (cell, pad) in enumerate(zip(line, pads, strict=True))
-        ]
-        print("  ".join(cells).rstrip())
 
 
 def _names(groups: pd.DataFrame) -> "pd.Series[str]":

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from fpaco.instance import Instance
     from fpaco.search import Progress
 
-EXAMPLE = "Example: fparun solve stops.csv --time-limit 5s --out route.csv --out route.png"
+EXAMPLE = "Example: fparun solve stops.csv --out route.csv --out route.png"
 SECONDS_BETWEEN_LINES = 10
 
 

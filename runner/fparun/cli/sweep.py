@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fparun.cli.terminal import ExitStatus, say
+from fparun.cli.terminal import ExitStatus, counted, say
 from fparun.durations import spoken_duration
 
 if TYPE_CHECKING:
@@ -113,24 +113,25 @@ def _run(grid: "Grid", folder: Path, resources: "Resources") -> ExitStatus:
 def _conclude(session: "Session", planned: int, folder: Path, seconds: float) -> ExitStatus:
     tally = session.tally
     if not tally.total:
-        say(f"Nothing to do: all {planned:,} runs were done before.")
+        say(f"Nothing to do: {counted(planned, 'run')} done before.")
     else:
         earlier = f", and {planned - tally.total:,} before" if planned > tally.total else ""
-        say(f"{tally.ok:,} runs done in {spoken_duration(seconds)}{earlier}.")
-    say_failures(tally)
+        say(f"{counted(tally.ok, 'run')} done in {spoken_duration(seconds)}{earlier}.")
+    say_failures(tally, folder)
     if session.out_of_time:
-        left = tally.total - tally.ended
-        say(f"Stopped by --max-time with {left:,} runs left; the same command resumes the sweep.")
+        left = counted(tally.total - tally.ended, "run")
+        say(f"Stopped by --max-time with {left} left; the same command resumes the sweep.")
         return ExitStatus.OUT_OF_TIME
     if tally.failed or tally.withdrawn:
         return ExitStatus.RUNS_FAILED
-    say(f"Next: fparun report {shlex.quote(str(folder))}")
+    say(f"Next: {_report_command(folder)}")
     return ExitStatus.DONE
 
 
-def say_failures(tally: "Tally") -> None:
+def say_failures(tally: "Tally", folder: Path) -> None:
     if tally.failed:
-        say(f"{tally.failed:,} failed: the `error` column says why. The same command retries them.")
+        say(f"{tally.failed:,} failed; the same command tries again.")
+        say(f"The causes are in the `error` column, and in: {_report_command(folder)}")
     if tally.withdrawn:
         say(f"{tally.withdrawn:,} were not run, for the reason given above.")
 
@@ -138,9 +139,9 @@ def say_failures(tally: "Tally") -> None:
 def spoken_size(grid: "Grid") -> str:
     instances, settings = len(grid.instances), len(grid.settings)
     factors = {"instance": instances, "setting": settings, "repetition": grid.repetitions}
-    product = " x ".join(_counted(count, noun) for noun, count in factors.items())
-    return f"{product} = {_counted(instances * settings * grid.repetitions, 'run')}"
+    product = " x ".join(counted(count, noun) for noun, count in factors.items())
+    return f"{product} = {counted(instances * settings * grid.repetitions, 'run')}"
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def _report_command(folder: Path) -> str:
+    return f"fparun report {shlex.quote(str(folder))}"

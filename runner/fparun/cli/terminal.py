@@ -4,6 +4,8 @@ from enum import IntEnum
 from functools import cache
 from typing import TYPE_CHECKING
 
+from fparun.printable import printable
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -26,4 +28,8 @@ def console(*, stderr: bool) -> "Console":
 
 def say(message: str) -> None:
     """Tells the user something, above the progress bar if there is one."""
-    console(stderr=True).print(message, soft_wrap=True)
+    console(stderr=True).print("\n".join(map(printable, message.split("\n"))), soft_wrap=True)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fparun.cli import sweep
-from fparun.cli.terminal import ExitStatus, say
+from fparun.cli.terminal import ExitStatus, counted, say
 from fparun.durations import spoken_duration
 
 if TYPE_CHECKING:
@@ -79,12 +79,13 @@ def _run(grid: "Grid", folder: Path, resources: "Resources") -> ExitStatus:
         return ExitStatus.INTERRUPTED
     if race.trials_met:
         _print_standings(standings_of(race, grid))
-    say(f"{session.tally.ok:,} runs done in {spoken_duration(time.monotonic() - resources.since)}.")
+    spent = spoken_duration(time.monotonic() - resources.since)
+    say(f"{counted(session.tally.ok, 'run')} done in {spent}.")
     return _conclude(race, session, grid, folder)
 
 
 def _print_standings(standings: "pd.DataFrame") -> None:
-    from fparun.cli.overview import print_table
+    from fparun.cli.table import print_table
 
     lines = [
         [
@@ -110,7 +111,7 @@ def _figure(value: float, form: str) -> str:
 def _conclude(race: "Race", session: "Session", grid: "Grid", folder: Path) -> ExitStatus:
     from fparun.racing import WINNER_FILE
 
-    sweep.say_failures(session.tally)
+    sweep.say_failures(session.tally, folder)
     if session.out_of_time:
         say("Stopped by --max-time with no winner yet; the same command resumes the race.")
         return ExitStatus.OUT_OF_TIME

@@ -80,7 +80,10 @@ def fparun(monkeypatch, capsys, local_pool):
         return Result(stopped.value.code or 0, *capsys.readouterr())
 
     handler = signal.getsignal(signal.SIGTERM)
+    # A shell starts a job in the background with Ctrl-C ignored.
+    on_ctrl_c = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield run
+    signal.signal(signal.SIGINT, on_ctrl_c)
     signal.signal(signal.SIGTERM, handler)
     console.cache_clear()
 

@@ -63,6 +63,27 @@ def test_a_row_holds_a_run_that_can_be_replayed(fparun, grid_file):
     assert [path.read_text() for path in OUT.glob("_grids/*")] == [Path("grid.yaml").read_text()]
 
 
+@pytest.mark.parametrize("columns", [50, 80])
+def test_tables_fit_a_terminal_and_stay_whole_in_a_pipe(fparun, grid_file, monkeypatch, columns):
+    grid_file(SHUFFLES.replace('shuffle"', f'shuffle", label: {"word " * 20}end'))
+    monkeypatch.setenv("COLUMNS", str(columns))
+    piped = fparun(*SWEEP).out
+    assert len(piped.splitlines()) == 3
+
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    shown = fparun(*SWEEP).out
+    assert max(map(len, shown.splitlines())) <= max(columns, 70)
+    assert sorted(["instance", *shown.split()]) == sorted(piped.split())
+
+
+def test_a_name_cannot_steer_the_terminal(fparun, grid_file):
+    Path("a\x1b[2J.csv").write_text("name,x,y\nb\x1b[2J,0,0\nc,3,0\nd,0,4\n")
+    for name in ("a\x1b[2J.csv", "absent\x1b[2J.csv"):
+        result = fparun("solve", name, "--iterations", 1)
+        assert "\x1b" not in result.out + result.err
+        assert r"\x1b[2J" in result.out + result.err
+
+
 def test_only_what_is_new_runs_again(fparun, grid_file, local_pool):
     grid_file(SHUFFLES)
     assert "8 to do" in fparun(*SWEEP, "--dry-run").out
@@ -156,11 +177,7 @@ def test_a_signal_saves_what_is_finished(fparun, grid_file, local_pool, number):
             signal.raise_signal(number)
 
     local_pool.most, local_pool.mishap = 1, signal_in_the_third
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = fparun(*SWEEP)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    result = fparun(*SWEEP)
     assert (result.status, "the same command resumes" in result.err) == (130, True)
     assert len(pd.read_parquet(OUT)) == 3
     assert not local_pool.workers
@@ -284,11 +301,12 @@ class TestOnAPretendGpu:
         (["--repetitions", 0], "repetitions must be"),
         (["--max-time", "soon"], "max-time must be"),
         (["--device", "cdua"], "did you mean 'cuda'"),
+        (["--device", "GPU"], "write cuda"),
         (["--device", "cuda"], "no GPU"),
         (["--address", ""], "auto or HOST:PORT"),
         (["--out", "."], "a folder of its own"),
         (["--out", "mine.py"], "cannot write to mine.py"),
-        (["--grid", "absent.yaml"], "absent.yaml"),
+        (["--grid", "absent.yaml"], "absent.yaml: there is no such grid file; `fparun init`"),
     ],
 )
 def test_bad_input_is_one_line_and_status_2(fparun, grid_file, local_pool, arguments, cause):
@@ -311,11 +329,24 @@ def test_the_python_interface_returns_the_rows_of_the_grid(grid_file, local_pool
 def test_a_ready_job_comes_with_its_files(fparun, tmp_path, monkeypatch, job, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("fparun.instances.proving.with_proved_optimum", _with_any_optimum)
-    assert fparun("init", job).status == 0
+    written = fparun("init", job)
+    assert written.status == 0
     if re.search(r"eil\d", re.sub("#.*", "", Path(f"{job}.yaml").read_text())):
         request.getfixturevalue("tsplib")
     result = fparun("sweep", "--grid", f"{job}.yaml", "--dry-run", "--skip-unavailable")
     assert result.status == 0, result.err
+
+    command = written.err.partition("Next: fparun ")[2].split()
+    assert command[0] == {"tuning": "tune", "capitals": "solve"}.get(job, "sweep")
+    result = fparun(*command, "--iterations=1" if command[0] == "solve" else "--dry-run")
+    assert result.status == 0, result.err
+
+
+def test_the_help_says_what_each_job_is_for(fparun):
+    lines = fparun("init", "-h").out.splitlines()
+    assert max(map(len, lines)) <= 80
+    for job in READY:
+        assert any(re.fullmatch(rf"  {job} +[A-Z].*\.", line) for line in lines), job
 
 
 def _with_any_optimum(instance):
