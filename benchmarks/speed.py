@@ -13,6 +13,7 @@ from benchmarks import peers
 from benchmarks.peers import Result
 from fpaco import InputError, Instance, solve
 from fpaco.algorithms.fpaco import FPACO
+from fparun.gaps import gap_percent
 from fparun.instances import generate, load_instance
 
 INSTANCES = ("eil51", "st70", "rat99", "lin105")
@@ -90,7 +91,9 @@ def _compare(
     ]
     for column, name in enumerate(solvers):
         steps = [_step_nanoseconds(results[column], instance, iterations) for results in by_round]
-        gap = fmean(100 * (results[column].length / instance.optimum - 1) for results in by_round)
+        gap = fmean(
+            gap_percent(results[column].length, instance.optimum) or 0 for results in by_round
+        )
         ratio = median(results[column].cpu_seconds / results[0].cpu_seconds for results in by_round)
         spread = f"{min(steps):.1f} to {max(steps):.1f}"
         figures = f"{median(steps):9.1f} {spread:>15} {gap:6.2f} {ratio:6.1f}"

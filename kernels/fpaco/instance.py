@@ -2,19 +2,23 @@
 
 import hashlib
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fpaco import metrics
+from fpaco.algorithm import Parameter
 from fpaco.arrays import Cities, Reals
 from fpaco.errors import InputError
 from fpaco.metrics import Metric
 
 LARGEST_NUMBER = 1e100
 """Keeps every square and every sum of distances finite."""
+_OPTIMUM = Parameter("optimum", "length of the shortest tour", 0, LARGEST_NUMBER**2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,9 +38,23 @@ class Instance:
     optimum: float | None = field(default=None, kw_only=True)
     """The shortest tour's length, where it is published or proved."""
 
+    def __post_init__(self) -> None:
+        # The digest and the searches' tables are worked out once, so the numbers must not change.
+        self.values.flags.writeable = False
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self.__dict__.update(state)
+        self.__post_init__()
+
     @classmethod
     def from_coordinates(
-        cls, coordinates: ArrayLike, metric: Metric | str = Metric.EUCLIDEAN, name: str = "cities"
+        cls,
+        coordinates: ArrayLike,
+        metric: Metric | str = Metric.EUCLIDEAN,
+        name: str = "cities",
+        *,
+        optimum: float | None = None,
+        city_names: Iterable[str] | None = None,
     ) -> "Instance":
         """Cities at the given rows of (x, y), (x, y, z) or (latitude, longitude)."""
         measured = [member for member in Metric if member is not Metric.EXPLICIT]
@@ -45,17 +63,26 @@ class Instance:
         metric = Metric(metric)
         values = _as_table(coordinates, name)
         if values.shape[1] != metric.axes:
+            hint = "; for distances, use Instance.from_matrix" * (len(values) == values.shape[1])
             raise InputError(
-                f"{name}: {metric} needs {metric.axes} coordinates a city, not {values.shape[1]}"
+                f"{name}: {metric} needs {metric.axes} coordinates a city, "
+                f"not {values.shape[1]}{hint}"
             )
         _refuse_first(~(np.abs(values) <= LARGEST_NUMBER), values, name, "not a usable number")
         if metric is Metric.GREAT_CIRCLE:
             beyond = np.abs(values) > (90, 360)
             _refuse_first(beyond, values, name, "out of range for a latitude and a longitude")
-        return cls(name, metric, values)
+        return cls(name, metric, values)._described(optimum, city_names)
 
     @classmethod
-    def from_matrix(cls, weights: ArrayLike, name: str = "matrix") -> "Instance":
+    def from_matrix(
+        cls,
+        weights: ArrayLike,
+        name: str = "matrix",
+        *,
+        optimum: float | None = None,
+        city_names: Iterable[str] | None = None,
+    ) -> "Instance":
         """Cities with `weights[i][j]` as the distance from i to j. The diagonal is ignored."""
         values = _as_table(weights, name)
         rows, columns = values.shape
@@ -64,7 +91,14 @@ class Instance:
         np.fill_diagonal(values, 0)
         _refuse_first(~(np.abs(values) <= LARGEST_NUMBER), values, name, "not a usable number")
         _refuse_first(values < 0, values, name, "a negative distance")
-        return cls(name, Metric.EXPLICIT, values)
+        return cls(name, Metric.EXPLICIT, values)._described(optimum, city_names)
+
+    def _described(self, optimum: float | None, city_names: Iterable[str] | None) -> "Instance":
+        names = None if city_names is None else tuple(map(str, city_names))
+        if names is not None and len(names) != self.cities:
+            raise InputError(f"{self.name}: {len(names)} city names for {self.cities} cities")
+        checked = None if optimum is None else _OPTIMUM.check(optimum)
+        return replace(self, optimum=checked, city_names=names)
 
     def __repr__(self) -> str:
         return f"<Instance {self.name!r}: {self.cities} cities, {self.metric}>"
@@ -126,6 +160,8 @@ class Instance:
 
 
 def _as_table(numbers: ArrayLike, name: str) -> Reals:
+    if isinstance(numbers, str | PathLike):
+        raise InputError(f"{name}: expected numbers; fparun.load_instance reads {numbers}")
     try:
         # Adding 0.0 makes a copy, and turns -0.0 into 0.0 for the digest's sake.
         values = np.ascontiguousarray(numbers, dtype=np.float64) + 0.0

@@ -39,6 +39,10 @@ class Batch:
     colonies: tuple[Colony, ...]
     layout: str | None = None
 
+    @property
+    def most_ants(self) -> int:
+        return max(int(colony.parameters["ants"]) for colony in self.colonies)
+
 
 class Search(Protocol):
     """The state of a batch. Making it is set-up; only `advance` is timed."""

@@ -1,4 +1,6 @@
 import math
+import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -58,9 +60,22 @@ def test_the_digest_is_of_the_problem_alone():
         (Instance.from_coordinates, [[0, 1], [1e300, 0]], "not a usable number"),
         (Instance.from_coordinates, [[0, 1]], "at least 2 cities"),
         (Instance.from_coordinates, [[0, 1], [2]], "table of numbers"),
-        (Instance.from_coordinates, np.ones((4, 4)), "needs 2 coordinates"),
+        (Instance.from_coordinates, np.ones((4, 4)), "needs 2 coordinates.*from_matrix"),
+        (Instance.from_coordinates, "eil51", "load_instance reads eil51"),
+        (partial(Instance.from_matrix, optimum=-1), np.ones((2, 2)), "optimum must be"),
+        (partial(Instance.from_matrix, city_names="abc"), np.ones((2, 2)), "3 city names for 2"),
     ],
 )
 def test_bad_numbers_are_named(make, values, message):
     with pytest.raises(InputError, match=message):
         make(values)
+
+
+def test_an_instance_cannot_be_changed_even_after_travelling_to_a_worker():
+    points = np.ones((3, 2))
+    instance = Instance.from_coordinates(points)
+    points[0] = 5
+    for copy in (instance, pickle.loads(pickle.dumps(instance))):
+        assert copy.coordinates[0, 0] == 1
+        with pytest.raises(ValueError, match="read-only"):
+            copy.coordinates[0] += 1

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,7 +25,9 @@ def test_an_array_of_points_is_enough():
 @pytest.mark.parametrize("instance", [scattered(8), scattered(8, 1e-7, "EUCLIDEAN"), one_way(8)])
 def test_a_target_gap_of_zero_stops_at_the_optimum(instance):
     optimum = shortest_by_brute_force(instance)
-    outcome = solve(replace(instance, optimum=optimum), device="cpu", ants=3, target_gap=0)
+    outcome = solve(
+        Instance.from_matrix(instance.dense(), optimum=optimum), device="cpu", ants=3, target_gap=0
+    )
     assert outcome.length == pytest.approx(optimum, rel=1e-12)
     assert outcome.stop_reason == "target_gap"
     assert outcome.iterations_done == outcome.best_iteration

@@ -18,8 +18,6 @@ from fpaco.lanes.across import (
     last_lane,
     layer,
     raised,
-    smallest,
-    total,
 )
 from fpaco.lanes.floats import (
     add_floats,
@@ -84,10 +82,8 @@ __all__ = [
     "put",
     "raised",
     "running_float_total",
-    "smallest",
     "spread",
     "store",
     "subtract_floats",
-    "total",
     "where",
 ]

@@ -38,11 +38,6 @@ def _to_number(emit: Callable[[Builder, Value], Value]) -> Callable[[Lanes], int
     return operation(lambda _, vector: (types.int64(ONE_VECTOR), whole(widened)))
 
 
-def _reduction(name: str) -> Callable[[Lanes], int]:
-    function = f"vector.reduce.{name}.v{WIDTH}i32"
-    return _to_number(lambda builder, vector: call_llvm(builder, function, WORD, vector))
-
-
 def _top_bits(builder: Builder, vector: Value) -> Value:
     return builder.icmp_signed("<", vector, constant(0))
 
@@ -51,9 +46,9 @@ def _flag_bits(builder: Builder, vector: Value) -> Value:
     return builder.bitcast(_top_bits(builder, vector), _BITS)
 
 
-smallest = _reduction("umin")
-largest_signed = _reduction("smax")
-total = _reduction("add")
+largest_signed = _to_number(
+    lambda builder, vector: call_llvm(builder, f"vector.reduce.smax.v{WIDTH}i32", WORD, vector)
+)
 last_lane = _to_number(lambda builder, vector: builder.extract_element(vector, WORD(WIDTH - 1)))
 count = _to_number(
     lambda builder, vector: call_llvm(

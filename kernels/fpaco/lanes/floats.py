@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba import types
 
 from fpaco.lanes.vector import (
+    FLOATS,
     LONG,
     ONE_VECTOR,
     VECTOR,
@@ -27,12 +28,10 @@ from fpaco.lanes.vector import (
     whole,
 )
 
-_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-
 
 def _on_floats(emit: Emit) -> Callable[[Lanes, Lanes], Lanes]:
     def on_bits(builder: Builder, *operands: Value) -> Value:
-        floats = (builder.bitcast(operand, _FLOATS) for operand in operands)
+        floats = (builder.bitcast(operand, FLOATS) for operand in operands)
         return builder.bitcast(emit(builder, *floats), VECTOR)
 
     return operation(lambda _, a, b: (ONE_VECTOR(a, b), lanewise(on_bits)))
@@ -47,7 +46,7 @@ def add_floats_where(_: Any, condition: Any, total: Any, term: Any) -> Any:
     """`total`, plus `term` where the condition holds: one instruction on a CPU with masks."""
 
     def emit(builder: Builder, test: Value, before: Value, addend: Value) -> Value:
-        before, addend = builder.bitcast(before, _FLOATS), builder.bitcast(addend, _FLOATS)
+        before, addend = builder.bitcast(before, FLOATS), builder.bitcast(addend, FLOATS)
         holds = builder.icmp_signed("<", test, constant(0))
         return builder.bitcast(builder.select(holds, builder.fadd(before, addend), before), VECTOR)
 
@@ -63,7 +62,7 @@ def running_float_total(_: Any, vector: Any) -> Any:
     """
 
     def emit(builder: Builder, words: Value) -> Value:
-        sums, zeros = builder.bitcast(words, _FLOATS), ir.Constant(_FLOATS, None)
+        sums, zeros = builder.bitcast(words, FLOATS), ir.Constant(FLOATS, None)
         for half in (1, 2, 4, 8):
             picks = (lane - lane % half - 1 if lane & half else WIDTH for lane in range(WIDTH))
             sums = builder.fadd(sums, shuffle(builder, sums, zeros, picks))

@@ -15,6 +15,7 @@ LAYERS = 8
 WORD = ir.IntType(32)
 LONG = ir.IntType(64)
 VECTOR = ir.VectorType(WORD, WIDTH)
+FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 
 Builder = Any
 Value = Any

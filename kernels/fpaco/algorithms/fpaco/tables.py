@@ -1,7 +1,6 @@
 """Turns parameters and distances into the integers that a search needs.
 
-This is the only floating-point arithmetic in FP-ACO, and the only place, apart from who deposits,
-where `fpaco` and `fpaco-printed` differ.
+Apart from who deposits, this is the only place where `fpaco` and `fpaco-printed` differ.
 """
 
 import math
@@ -15,11 +14,11 @@ from fpaco.algorithms.fpaco.records import NO_LIMIT, Rule
 from fpaco.arrays import Int32s, Reals
 from fpaco.fixed_point import to_exponent, to_fixed, to_inverse
 from fpaco.instance import Instance
+from fpaco.lanes import padded
 from fpaco.portable import log2
 from fpaco.scaling import integer_matrix, nearest_neighbour_tour, scale_of
 from fpaco.search import Batch, Colony
 
-ROW_MULTIPLE = 16
 SMALLEST_WEIGHT = 1e-15
 """The paper's floor."""
 FLOOR_CAP = 1e-4
@@ -46,14 +45,10 @@ def every_ant_deposits(batch: Batch) -> bool:
     return batch.algorithm.name == FPACO_PRINTED.name
 
 
-def row_width(cities: int) -> int:
-    return -(-cities // ROW_MULTIPLE) * ROW_MULTIPLE
-
-
 @lru_cache(maxsize=2)
 def geometry_of(instance: Instance) -> Geometry:
     matrix, cities = integer_matrix(instance), instance.cities
-    distances = np.pad(matrix, ((0, 0), (0, row_width(cities) - cities)))
+    distances = np.pad(matrix, ((0, 0), (0, padded(cities) - cities)))
     tour = nearest_neighbour_tour(matrix)
     edges = tour, np.roll(tour, -1)
     unit = int(matrix[edges].sum(dtype=np.int64)) / cities

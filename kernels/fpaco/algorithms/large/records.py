@@ -9,7 +9,7 @@ from typing import Annotated, Any, TypeVar, cast, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-CACHE_LINE = 64
+from fpaco.lanes import aligned_zeros
 
 City = Annotated[int, np.uint32]
 """Unsigned, so that indexing by it needs no test for a negative index."""
@@ -24,9 +24,7 @@ def new_records(layout: type, count: int) -> Records:
     """Zeroed records. Each field of `layout` is annotated with its NumPy type."""
     hints = get_type_hints(layout, include_extras=True)
     dtype = np.dtype([(name, *hint.__metadata__) for name, hint in hints.items()], align=True)
-    # A vector load that straddles two cache lines costs double.
-    memory = np.zeros(count * dtype.itemsize + CACHE_LINE, np.uint8)
-    return np.ndarray(count, dtype, memory, offset=-memory.ctypes.data % CACHE_LINE)
+    return aligned_zeros((count,), dtype)
 
 
 def new_record(layout: type[Record]) -> Record:

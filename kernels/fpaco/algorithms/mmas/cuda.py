@@ -27,7 +27,7 @@ STANDING = np.dtype(
 class CudaSearch:
     @staticmethod
     def footprint(batch: Batch, card: Card) -> Footprint:
-        cities, ants = batch.instance.cities, _most_ants(batch)
+        cities, ants = batch.instance.cities, batch.most_ants
         words = tables.words_of(cities)
         kernels = tuple(
             KernelSpec(SOURCE, name, (("WORDS", words),), WARPS * WARP)
@@ -44,7 +44,7 @@ class CudaSearch:
         self._first_iteration = 0
         self._arrays = {**_device_arrays(batch), "history": self._history.ring}
         record = argument_record(
-            self._arrays, cities=cities, most_ants=_most_ants(batch), history_mask=History.ROWS - 1
+            self._arrays, cities=cities, most_ants=batch.most_ants, history_mask=History.ROWS - 1
         )
         footprint = self.footprint(batch, gpu.card())
         build_tours, update_trails, keep_best = footprint.kernels
@@ -93,14 +93,10 @@ def _device_arrays(batch: Batch) -> dict[str, gpu.DeviceArray]:
         "standings": gpu.upload(np.array([(NO_TOUR, NO_TOUR, 2**64 - 1, 0)] * colonies, STANDING)),
         "levels": gpu.zeros(matrices, np.int32),
         "weights": gpu.zeros(matrices, np.float32),
-        "tours": gpu.zeros((colonies, _most_ants(batch), cities), np.uint16),
+        "tours": gpu.zeros((colonies, batch.most_ants, cities), np.uint16),
         "best_tours": gpu.upload(any_tours),
         "leaders": gpu.upload(any_tours),
     }
-
-
-def _most_ants(batch: Batch) -> int:
-    return max(int(colony.parameters["ants"]) for colony in batch.colonies)
 
 
 def _blocks_for(warps: int) -> int:

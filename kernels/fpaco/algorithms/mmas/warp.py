@@ -7,11 +7,10 @@ comparing the bits compares the floats.
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
-
 from fpaco.jit import inlined
 from fpaco.lanes import WIDTH, Lanes, add_floats, spread
 from fpaco.lanes.vector import (
+    FLOATS,
     ONE_VECTOR,
     VECTOR,
     Builder,
@@ -21,15 +20,13 @@ from fpaco.lanes.vector import (
     shuffle,
 )
 
-_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-
 
 def _running_total_round(reach: int) -> Callable[[Lanes, Lanes], Lanes]:
     """Adds to each lane the one `reach` below it, which may lie in the vector before."""
 
     def emit(builder: Builder, before: Value, own: Value) -> Value:
         earlier = shuffle(builder, before, own, range(WIDTH - reach, 2 * WIDTH - reach))
-        total = builder.fadd(builder.bitcast(own, _FLOATS), builder.bitcast(earlier, _FLOATS))
+        total = builder.fadd(builder.bitcast(own, FLOATS), builder.bitcast(earlier, FLOATS))
         return builder.bitcast(total, VECTOR)
 
     def typer(_: Any, before: Any, own: Any) -> Any:

@@ -12,7 +12,7 @@ from fpaco.algorithms.large.trails import CEILING, FLOOR, new_trails, update_tra
 from fpaco.algorithms.large.walk import Roulette, spin
 from fpaco.hashing import ant_key, draw
 from fpaco.jit import entry
-from tests.kernels.large.cases import random_instance
+from tests.kernels.algorithms.large.cases import random_instance
 
 
 @pytest.mark.parametrize(("alpha", "beta", "rho"), [(1, 1, 0.1), (0, 0, 0.5), (2.5, 3, 0.02)])

@@ -8,7 +8,7 @@ from fpaco.algorithms.large import kdtree
 from fpaco.algorithms.large.space import distances
 from fpaco.algorithms.large.survey import survey
 from fpaco.scaling import integer_matrix
-from tests.kernels.large.cases import KINDS, MEASURED, random_instance
+from tests.kernels.algorithms.large.cases import KINDS, MEASURED, random_instance
 
 
 @pytest.mark.parametrize("side", [1e-9, 30, 1e6, 1e13])

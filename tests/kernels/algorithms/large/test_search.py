@@ -15,7 +15,7 @@ from fpaco import Instance, Metric
 from fpaco.algorithms.large import LARGE
 from fpaco.loading import cpu_search
 from fparun.instances import generate, load_instance
-from tests.kernels.large.cases import KINDS, integer_length, new_search, random_instance
+from tests.kernels.algorithms.large.cases import KINDS, integer_length, new_search, random_instance
 from tests.needs import ROOT
 
 
