@@ -100,6 +100,10 @@ class Algorithm:
         values = {parameter.name: parameter.default for parameter in self.parameters} | dict(given)
         return {name: self.parameter(name).check(value) for name, value in values.items()}
 
+    def check_layout(self, layout: str) -> None:
+        if layout not in (known := ("auto", *self.layouts)):
+            raise InputError(f"{self.name} has no layout {layout!r}; {suggestion(layout, known)}")
+
     def check_fit(self, name: str, cities: int, symmetric: bool) -> None:
         """Refuses an instance that this algorithm cannot take, before anything is built for it."""
         if self.max_cities is not None and cities > self.max_cities:

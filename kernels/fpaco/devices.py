@@ -5,6 +5,7 @@ This asks NVIDIA's driver directly, which is quick, works without CuPy and takes
 
 import ctypes
 import os
+import reprlib
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
@@ -59,10 +60,18 @@ class GpuProvenance(NamedTuple):
     nvrtc_version: str
 
 
+def checked_device(word: str) -> str:
+    """One of `CHOICES`, in whichever letter case it was written."""
+    device = word.lower()
+    if device not in CHOICES:
+        hint = "write cuda" if device == "gpu" else suggestion(device, CHOICES)
+        raise InputError(f"there is no device {reprlib.repr(word)}; {hint}")
+    return device
+
+
 def choose_device(wanted: str, algorithm: Algorithm | None = None) -> Choice:
     """Settles `auto`, and refuses a device that is not to be had."""
-    if wanted not in CHOICES:
-        raise InputError(f"there is no device {wanted!r}; {suggestion(wanted, CHOICES)}")
+    wanted = checked_device(wanted)
     if wanted == "cpu":
         return Choice("cpu", "as asked")
     if algorithm is not None and "cuda" not in algorithm.searches:

@@ -145,7 +145,10 @@ class Instance:
         return math.fsum(self.distances(cities, np.roll(cities, -1)).tolist())
 
     def _as_tour(self, tour: ArrayLike) -> Cities:
-        cities = np.asarray(tour)
+        try:
+            cities = np.asarray(tour)
+        except ValueError:  # ragged, as a pair of a tour and its length is
+            cities = np.asarray(tour, object)
         if cities.shape != (self.cities,) or cities.dtype.kind not in "iu":
             raise InputError(
                 f"a tour of {self.name} is {self.cities} whole numbers, "

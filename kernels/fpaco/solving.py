@@ -12,7 +12,7 @@ from fpaco.algorithm import Algorithm, Device, Parameter, Parameters
 from fpaco.algorithms import algorithm_for, algorithm_named
 from fpaco.arrays import Cities
 from fpaco.devices import choose_device
-from fpaco.errors import DeviceError, InputError, suggestion
+from fpaco.errors import DeviceError, InputError
 from fpaco.instance import Instance
 from fpaco.loading import cpu_search, cuda_search
 from fpaco.scaling import scale_of
@@ -121,12 +121,7 @@ def _batch(request: Request) -> Batch:
     """The request as a search takes it. An open choice of layout is None."""
     algorithm, instance = request.algorithm, request.instance
     algorithm.check_fit(instance.name, instance.cities, instance.symmetric)
-    layouts = ("auto", *algorithm.layouts)
-    if request.layout not in layouts:
-        raise InputError(
-            f"{algorithm.name} has no layout {request.layout!r}; "
-            f"{suggestion(request.layout, layouts)}"
-        )
+    algorithm.check_layout(request.layout)
     target = _target(instance, request.stop)
     colonies = tuple(Colony(parameters, seed, target) for parameters, seed in request.trials)
     return Batch(

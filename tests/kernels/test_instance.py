@@ -38,7 +38,9 @@ def test_a_length_is_the_same_from_any_city():
     assert len({instance.length(np.roll(tour, start)) for start in range(100)}) == 1
 
 
-@pytest.mark.parametrize("tour", [[0, 1], [0, 1, 1], [1, 2, 3], [0, 1, -1], [0.0, 1.0, 2.0], None])
+@pytest.mark.parametrize(
+    "tour", [[0, 1], [0, 1, 1], [1, 2, 3], [0, 1, -1], [0.0, 1.0, 2.0], None, ([0, 1, 2], 5.0)]
+)
 def test_only_a_tour_has_a_length(tour):
     with pytest.raises(InputError, match="tour of cities"):
         scattered(3).length(tour)

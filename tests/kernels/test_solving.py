@@ -71,13 +71,14 @@ def test_the_seed_decides_the_run():
         ({"seed": 2**53}, "seed must be"),
         ({"iterations": 10**400}, "iterations must be"),
         ({"algorithm": "fpacco"}, "did you mean 'fpaco'"),
+        ({"device": "gpu"}, "no device 'gpu'; write cuda"),
         ({"layout": "tall"}, "no layout 'tall'"),
         ({"target_gap": 1}, "needs an optimum"),
     ],
 )
 def test_a_wrong_argument_is_named(arguments, message):
     with pytest.raises(InputError, match=message):
-        solve(scattered(5), device="cpu", **arguments)
+        solve(scattered(5), **{"device": "cpu", **arguments})
 
 
 @pytest.mark.parametrize(

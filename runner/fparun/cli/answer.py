@@ -86,10 +86,10 @@ def _record(request: Request, outcome: Outcome) -> dict[str, object]:
 def _summary(request: Request, outcome: Outcome) -> str:
     instance = request.instance
     length = _length(instance, outcome)
-    if instance.optimum == outcome.length:
+    gap = gap_percent(outcome.length, instance.optimum)
+    if gap == 0:
         length += ", which is the optimum"
     elif instance.optimum:
-        gap = gap_percent(outcome.length, instance.optimum)
         length += f", {gap:.3g}% above the optimum of {tours.format_length(instance.optimum)}"
     search = (
         f"{request.algorithm.name} on {outcome.device}, seed {request.trials[0].seed}, "

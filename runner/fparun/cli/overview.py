@@ -13,6 +13,7 @@ from fparun.sweeping import rows_of
 MOST_LINES = 60
 # Times are never averaged over devices or timing modes.
 _GROUP = ["instance", "setting", "label", "device_name", "timing_mode"]
+_FIGURES = ["algorithm", "iterations", "status", "best_length", "gap_percent", "seconds"]
 
 
 def print_plan(runs: Sequence[Run], missing: Sequence[Run]) -> None:
@@ -27,12 +28,13 @@ def print_plan(runs: Sequence[Run], missing: Sequence[Run]) -> None:
 
 
 def print_summary(runs: Sequence[Run], folder: Path) -> None:
-    rows = rows_of(runs, folder, [*_GROUP, "status", "best_length", "gap_percent", "seconds"])
+    rows = rows_of(runs, folder, [*_GROUP, *_FIGURES])
     rows = rows[rows["status"] == "ok"]
     if rows.empty:
         return
     groups = (
-        rows.groupby(_GROUP, sort=False)
+        rows.assign(seconds=_fair_seconds(rows))
+        .groupby(_GROUP, sort=False)
         .agg(
             runs=("status", "size"),
             best=("best_length", "min"),
@@ -60,6 +62,13 @@ def print_summary(runs: Sequence[Run], folder: Path) -> None:
     print_table(header, lines, text_columns=2, grouped=True)
     if len(shown) < len(groups):
         print(f"... and {len(groups) - len(shown):,} more; these are the best on each instance.")
+
+
+def _fair_seconds(rows: pd.DataFrame) -> "pd.Series[float]":
+    """Packed settings all get their common mean, as their own would only tell of their company."""
+    company = ["instance", "algorithm", "iterations", "device_name", "timing_mode"]
+    common = rows.groupby(company, dropna=False)["seconds"].transform("mean")
+    return common.where(rows["timing_mode"] == "packed", rows["seconds"])
 
 
 def _names(groups: pd.DataFrame) -> "pd.Series[str]":

@@ -29,7 +29,3 @@ def console(*, stderr: bool) -> "Console":
 def say(message: str) -> None:
     """Tells the user something, above the progress bar if there is one."""
     console(stderr=True).print("\n".join(map(printable, message.split("\n"))), soft_wrap=True)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

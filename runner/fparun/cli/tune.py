@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fparun.cli import sweep
-from fparun.cli.terminal import ExitStatus, counted, say
+from fparun.cli.terminal import ExitStatus, say
 from fparun.durations import spoken_duration
+from fparun.printable import counted
 
 if TYPE_CHECKING:
     import pandas as pd

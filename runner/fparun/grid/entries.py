@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 from fpaco.algorithm import Algorithm, Parameter
 from fpaco.algorithms import ALGORITHMS, algorithm_named
-from fpaco.devices import CHOICES
-from fpaco.errors import InputError, suggestion
+from fpaco.devices import checked_device
 from fpaco.stop import ITERATIONS, STOP_RULES, TARGET_GAP, Stop
 from fparun.durations import parse_duration
 from fparun.grid.document import Node
@@ -99,14 +98,6 @@ def checked_number(parameter: Parameter, node: Node) -> float:
         return parameter.check(value)
 
 
-def checked_device(word: str) -> str:
-    device = word.lower()
-    if device not in CHOICES:
-        hint = "write cuda" if device == "gpu" else suggestion(device, CHOICES)
-        raise InputError(f"there is no device {quoted(word)}; {hint}")
-    return device
-
-
 def _built_in_entry(node: Node, algorithm: Algorithm) -> Entry:
     axes: dict[str, list[Any]] = {name: [value] for name, value in algorithm.defaults.items()}
     for key, axis in _axes(node):
@@ -115,11 +106,9 @@ def _built_in_entry(node: Node, algorithm: Algorithm) -> Entry:
         with axis.blamed():
             read = _READERS.get(key) or partial(checked_number, algorithm.parameter(key))
         axes[key] = _distinct(key, axis, read)
-    layouts = ("auto", *algorithm.layouts)
     for layout in axes.get("layout", ()):
-        if layout not in layouts:
-            cause = f"{algorithm.name} has no layout {layout!r}; {suggestion(layout, layouts)}"
-            raise dict(_axes(node))["layout"].error(cause)
+        with dict(_axes(node))["layout"].blamed():
+            algorithm.check_layout(layout)
     return Entry(node, algorithm, axes, {})
 
 

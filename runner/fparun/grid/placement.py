@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from fpaco import devices
-from fparun.grid.entries import Wish, checked_device
+from fpaco.devices import checked_device
+from fparun.grid.entries import Wish
 from fparun.setting import Setting
 
 log = logging.getLogger(__name__)

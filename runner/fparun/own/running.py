@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,12 +92,8 @@ def run_own(
     function: Function, instance: Instance, seed: int, rules: Stop, options: Mapping[str, object]
 ) -> Row:
     """The columns of one run of `function`. Raises what it raises, or if it gives no tour."""
-    # The instance is scored on and used again, so the solver gets one that it cannot change.
-    values = instance.values.view()
-    values.flags.writeable = False
-    theirs = replace(instance, values=values)
     stop = Stopwatch(rules, instance)
-    tour = function(theirs, seed=seed, stop=stop, **options)
+    tour = function(instance, seed=seed, stop=stop, **options)
     if tour is None:
         raise TypeError("the solver returned None, not a tour")
     return stop._columns(tour)

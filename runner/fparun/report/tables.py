@@ -8,6 +8,7 @@ from fparun.analysis.inference import LEVEL
 from fparun.analysis.quality import mean_gaps, ranking
 from fparun.columns import VERSIONS
 from fparun.instances.tours import format_length
+from fparun.printable import counted
 from fparun.report import wording
 from fparun.report.cells import (
     dagger_note,
@@ -18,7 +19,7 @@ from fparun.report.cells import (
 )
 from fparun.report.findings import Findings
 from fparun.report.table import Cell, Column, Table
-from fparun.report.wording import MISSING, TIMES, counted, digits, percent
+from fparun.report.wording import MISSING, TIMES, digits, percent
 
 MOST_RANKED = 20
 LONGEST_ERROR = 300

@@ -46,10 +46,6 @@ def p_value(value: float) -> str:
     return f"<{SMALLEST_P:g}" if value < SMALLEST_P else digits(value, 2)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "s")
-
-
 def chosen_value(value: object) -> str:
     """A parameter's value as a grid file would have it. A stop rule that is not set is `none`."""
     if isinstance(value, float):

@@ -9,7 +9,9 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import fpaco
@@ -251,6 +253,16 @@ class TestOnAPretendGpu:
             == [["packed", 8, 8, "cuda", "Pretend", "cupy_version"]] * 8
         )
         assert self.gpu_rows()["launch_id"].nunique() == 1
+
+    def test_packed_settings_are_shown_with_one_time(self, fparun, launch_hook):
+        assert fparun(*SWEEP).status == 0
+        part = OUT / "part-00001.parquet"
+        table = pq.read_table(part)
+        place = table.schema.get_field_index("seconds")
+        pq.write_table(table.set_column(place, "seconds", [np.arange(len(table)) ** 2.0]), part)
+        times = [line.split()[-1] for line in fparun(*SWEEP).out.splitlines() if "packed" in line]
+        assert len(times) > 1
+        assert len(set(times)) == 1
 
     def test_a_launch_that_does_not_fit_is_retried_smaller(self, fparun, launch_hook, local_pool):
         def small_memory(request):
