@@ -1,6 +1,6 @@
 """Lays out each city's roulette wheel from the trails. The twin of wheel.cuh.
 
-Nine steps in ten take one of a city's few heaviest edges, so a wheel has two parts:
+Most steps take one of a city's few heaviest edges, so a wheel has two parts:
 
 - The *heads* are its 7 heaviest edges, with weights of 22 bits, in units where the heaviest has
   2^22. Beside them stands a bound on the weight of everything else.
