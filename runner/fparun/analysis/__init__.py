@@ -38,6 +38,7 @@ def speedup(results: Results, baseline: str) -> pd.DataFrame:
 
     `baseline` is a label, a setting or an algorithm. Each row has a 95% bootstrap interval over
     launches, both sides' mean gaps, and in `compares` the hardware and timing mode of each side.
+    The speed-up is null where both sides ran to their time limits.
     """
     runs = _read(results)
     return speedups(runs, timings(runs), runs.labels_named(baseline), runs.series.index)

@@ -8,6 +8,8 @@ import pandas as pd
 from fparun.analysis.inference import Launches, ratio_interval
 from fparun.analysis.runs import Runs
 
+NEARLY_ALL = 0.95
+"""The share of a time limit from which it counts as used up."""
 _COLUMNS = [
     *("instance", "cities", "label", "baseline", "speedup", "speedup_low", "speedup_high"),
     *("mean_gap_percent", "baseline_mean_gap_percent", "reference"),
@@ -28,7 +30,10 @@ def timings(runs: Runs) -> pd.DataFrame:
         mean_seconds=("seconds", "mean"),
         launches=("launch_id", "nunique"),
         first=("label", "first"),
+        time_limit=("time_limit", "first"),
     )
+    limit = table.pop("time_limit").astype(float)
+    table["ran_to_limit"] = table["mean_seconds"] >= NEARLY_ALL * limit
     table["mean_gap_percent"] = ok[~ok["repeat"]].groupby(keys)["gap_percent"].mean()
     members = launches.groupby(keys).indices
     table["sample"] = pd.Series(
@@ -71,6 +76,9 @@ def speedups(
         speedup_high=high,
         compares=pairs["hardware"] + " against " + pairs["baseline_hardware"],
     )
+    # The ratio of two time limits says nothing of either solver.
+    by_the_clock = pairs["ran_to_limit"] & pairs["baseline_ran_to_limit"]
+    table.loc[by_the_clock, ["speedup", "speedup_low", "speedup_high"]] = np.nan
     return table.join(runs.instances, on="instance")[_COLUMNS].reset_index(drop=True)
 
 

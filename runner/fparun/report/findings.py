@@ -21,8 +21,6 @@ from fparun.report.focus import Contest, Focus, choose_focus, spread
 from fparun.results import part_paths, read_part, stored_instance
 
 MOST_TOURS = 15
-NEARLY_ALL = 0.95
-"""The share of a time limit from which it counts as used up."""
 _MORE_COLUMNS = [*TRACE_COLUMNS, "trace_iteration", "iterations_done", "error"]
 
 
@@ -66,7 +64,7 @@ def find(folders: Sequence[Path], baselines: Sequence[str], target_gap: float) -
     all_speedups = all_speedups.drop_duplicates(
         ["instance", "label", "baseline"], ignore_index=True
     )
-    by_the_clock = _both_ran_to_their_limits(runs, all_speedups)
+    by_the_clock = all_speedups["speedup"].isna()
     return Findings(
         runs=runs,
         focus=focus,
@@ -82,13 +80,6 @@ def find(folders: Sequence[Path], baselines: Sequence[str], target_gap: float) -
         effects=parameter_effects(runs),
         best_tours=_best_tours(runs, folders),
     )
-
-
-def _both_ran_to_their_limits(runs: Runs, pairs: pd.DataFrame) -> "pd.Series[bool]":
-    """Such a speed-up is only the ratio of two limits, and says nothing of either solver."""
-    limits = NEARLY_ALL * runs.ok.groupby("timed_as")["time_limit"].first().astype(float)
-    ours = pairs["mean_seconds"] >= pairs["label"].map(limits).astype(float)
-    return ours & (pairs["baseline_mean_seconds"] >= pairs["baseline"].map(limits).astype(float))
 
 
 def _best_tours(runs: Runs, folders: Sequence[Path]) -> list[BestTour]:

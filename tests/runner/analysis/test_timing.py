@@ -19,6 +19,18 @@ WAYS = {
 }
 
 
+def test_the_ratio_of_two_time_limits_is_no_speedup():
+    results = frame_of(
+        runs(seconds=1, time_limit=1, label="to its limit"),
+        runs(seconds=0.5, time_limit=1, target_gap=2, label="to a target"),
+        runs(seconds=2, label="no limit"),
+        runs("esaco", seconds=10, time_limit=10),
+    )
+    table = speedup(results, "esaco").set_index("label")
+    assert table["speedup"].dropna().to_dict() == {"to a target": 20, "no limit": 5}
+    assert table.loc["to its limit", ["speedup_low", "speedup_high"]].isna().all()
+
+
 def test_speedup_is_the_ratio_of_mean_times_by_city_count_beside_quality():
     results = frame_of(
         runs(cities=100, seconds=[1, 2, 3], device="cuda"),
