@@ -21,6 +21,7 @@ from fparun.instances.limits import MOST_CITIES
 SIDE = 1_000_000
 CITIES = Parameter("cities", "cities to generate", 2, MOST_CITIES, whole=True)
 SEED = Parameter("seed", "seed of a generated instance", 0, 2**53 - 1, whole=True)
+NAME = re.compile(r"([a-z]+)-([0-9]{1,30})-s([0-9]{1,30})")
 BELL_TERMS = 12
 """The sum of this many uniform numbers is nearly normal, and their range is its deviation."""
 
@@ -39,9 +40,9 @@ def generated_name(kind: str, cities: int, seed: int) -> str:
 
 
 def generate_named(name: str) -> Instance | None:
-    """The instance of a generated name, or None if the name has another form."""
-    parts = re.fullmatch(r"([a-z]+)-([0-9]{1,30})-s([0-9]{1,30})", name.lower())
-    if parts is None:
+    """The instance of a generated name, or None for any other name."""
+    parts = NAME.fullmatch(name.lower())
+    if parts is None or parts[1] not in KINDS:
         return None
     try:
         return generate(parts[1], int(parts[2]), int(parts[3]))

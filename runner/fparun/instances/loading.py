@@ -9,12 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fpaco.errors import InputError
+from fpaco.errors import InputError, suggestion
 from fpaco.instance import Instance
 from fpaco.metrics import TSPLIB_EARTH_RADIUS_KM, Metric
 from fparun.instances import library
 from fparun.instances.catalogue import LEFT_OUT, catalogue, published_optimum
-from fparun.instances.generators import generate_named
+from fparun.instances.generators import KINDS, NAME, generate_named
 from fparun.instances.sections import is_tsplib
 from fparun.instances.tables import read_table
 from fparun.instances.text import read_text
@@ -61,6 +61,9 @@ def _find(name: str) -> Instance | None:
 def _not_found(reference: str, path: Path) -> str:
     if reference.lower() in LEFT_OUT:
         return f"{reference}: {LEFT_OUT[reference.lower()]}"
+    if parts := NAME.fullmatch(reference.lower()):
+        hint = suggestion(parts[1], KINDS)
+        return f"{reference}: there is no such file, and no generator {parts[1]!r}; {hint}"
     close = get_close_matches(path.name.lower().partition(".")[0], catalogue(), n=1, cutoff=0.7)
     hint = f"; did you mean the TSPLIB name {catalogue()[close[0]].name!r}?" if close else ""
     if path.suffix or os.sep in reference:

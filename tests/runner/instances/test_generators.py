@@ -45,3 +45,11 @@ def test_cities_fill_the_square_evenly_or_in_clumps(kind, low, high):
 def test_a_wrong_name_is_explained(name, message):
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
         load_instance(name)
+
+
+def test_a_users_file_may_have_a_name_that_looks_generated(tmp_path, monkeypatch):
+    (tmp_path / "depot-3-s1.tsp").write_text(
+        "DIMENSION: 3\nEDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n1 0 0\n2 3 0\n3 3 4\n"
+    )
+    monkeypatch.setenv("FPARUN_INSTANCES", str(tmp_path))
+    assert load_instance("depot-3-s1").length([0, 1, 2]) == 12
