@@ -97,7 +97,7 @@ class Outcome:
 Clock = Callable[[Callable[[], None]], float]
 """Does some work on a device, waits for it to finish, and returns the seconds that it took."""
 Progress = Callable[[int, float], None]
-"""Is told the iterations done and the seconds spent, after each chunk."""
+"""Is told the iterations and seconds after each chunk. `StopIteration` ends the search there."""
 
 
 def cpu_clock(work: Callable[[], None]) -> float:
@@ -116,6 +116,7 @@ class Course:
         self._chunk_ends = [(0, 0.0)]
         self.iterations_done = np.zeros(len(batch.colonies), np.int64)
         self.seconds = 0.0
+        self.interrupted = False
 
     @property
     def iterations(self) -> int:
@@ -175,15 +176,20 @@ def drive(
         pace = course.pace
         # The time to a target is the result, so the chunk that overshoots it must be short.
         trusted = course.iterations * GROWTH if stop.target_gap is None else course.iterations
-        if progress:
-            progress(course.iterations, course.seconds)
+        try:
+            if progress:
+                progress(course.iterations, course.seconds)
+        except StopIteration:
+            course.interrupted = True
     return course
 
 
 def stop_reason(course: Course, colony: int, stop: Stop) -> StopReason:
     if course.frozen[colony]:
         return "zero_length" if stop.target_gap is None else "target_gap"
-    return "iterations" if course.iterations == _last_iteration(stop) else "time_limit"
+    if course.iterations == _last_iteration(stop):
+        return "iterations"
+    return "interrupted" if course.interrupted else "time_limit"
 
 
 def _last_iteration(stop: Stop) -> int:
@@ -192,7 +198,7 @@ def _last_iteration(stop: Stop) -> int:
 
 def _next_chunk(course: Course, stop: Stop, pace: float | None, trusted: int) -> int:
     """The iterations to run next, or 0 to stop."""
-    if course.frozen.all():
+    if course.interrupted or course.frozen.all():
         return 0
     count = min(_last_iteration(stop) - course.iterations, trusted, LONGEST_CHUNK)
     if pace:

@@ -69,7 +69,8 @@ def solve(
 
     Without an `algorithm`, that is `fpaco` up to 200 cities and `fpaco-large` above. Further
     keywords are its parameters. `progress` is called with the iterations done and the seconds
-    spent. Raises `InputError` for a wrong argument, and `DeviceError` if the GPU fails.
+    spent, and may raise `StopIteration` to end with the best tour so far. Raises `InputError` for
+    a wrong argument, and `DeviceError` if the GPU fails.
     """
     instance = cities if isinstance(cities, Instance) else Instance.from_coordinates(cities)
     chosen = algorithm_for(instance.cities) if algorithm is None else algorithm_named(algorithm)

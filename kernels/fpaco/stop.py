@@ -5,7 +5,7 @@ from typing import Literal
 
 from fpaco.algorithm import Parameter
 
-StopReason = Literal["iterations", "time_limit", "target_gap", "zero_length"]
+StopReason = Literal["iterations", "time_limit", "target_gap", "zero_length", "interrupted"]
 
 MOST_ITERATIONS = 2**31 - 1
 ITERATIONS = Parameter("iterations", "iterations to run", 1, MOST_ITERATIONS, whole=True)

@@ -2,6 +2,7 @@
 
 import json
 import logging
+import signal
 import subprocess
 import sys
 from typing import NamedTuple
@@ -109,6 +110,30 @@ def test_a_time_limit_with_lines_of_progress(solve, monkeypatch):
     _, out, err = solve("uniform-30-s1", "--json", "--time-limit", "50ms")
     assert json.loads(out)["stop_reason"] == "time_limit"
     assert " iterations in " in err
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_search_gives_its_best_tour(solve, tmp_path, number):
+    script = "import fparun.cli as c; c.solve.SECONDS_BETWEEN_LINES = 0.1; c.main()"
+    arguments = ["uniform-30-s1", "--device", "cpu", "--json"]
+    command = [sys.executable, "-c", script, "solve", *arguments]
+    with subprocess.Popen(
+        [*command, "--time-limit", "1m", "--out", "a.tour"],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        # A shell starts a job in the background with Ctrl-C ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if " iterations in " in line)
+        process.send_signal(number)
+        out, _ = process.communicate()
+    answer = json.loads(out)
+    assert (process.returncode, answer["stop_reason"]) == (130, "interrupted")
+    instance = load_instance("uniform-30-s1")
+    assert instance.length(read_tour(tmp_path / "a.tour", instance)) == answer["length"]
+    replay = solve(*arguments, "--iterations", answer["iterations_done"])
+    assert json.loads(replay.out)["tour"] == answer["tour"]
 
 
 def test_the_tour_is_written_and_drawn(solve, tmp_path):

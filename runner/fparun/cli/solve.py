@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +13,7 @@ from fpaco.algorithms import ALGORITHMS, LARGE_ABOVE, algorithm_for, algorithm_n
 from fpaco.stop import Stop
 from fparun.cli.terminal import console, say
 from fparun.durations import parse_duration
+from fparun.interrupts import Interrupts
 
 if TYPE_CHECKING:
     from fpaco.instance import Instance
@@ -101,7 +102,10 @@ def solve(
     ] = None,
     **parameters: float | None,
 ) -> None:
-    """Find a short tour of one instance, and print its route."""
+    """Find a short tour of one instance, and print its route.
+
+    Ctrl-C ends the search early, with the best tour so far.
+    """
     from fpaco.devices import choose_device
     from fpaco.solving import SEED, Request, Trial, run
     from fparun.cli.answer import check_destination, save, show
@@ -120,12 +124,17 @@ def solve(
         say(f"Running on {choice.device}: {choice.reason}.")
 
     request = Request(chosen, instance, (trial,), stop, choice.device, layout)
-    with _progress(stop) as progress:
-        (outcome,) = run(request, progress)
-    show(request, outcome, as_json=as_json)
-    for path in out or ():
-        save(path, instance, outcome)
-        say(f"Wrote {path}")
+    with ExitStack() as until_saved:
+        with _progress(stop) as progress:
+            (outcome,) = run(request, _interruptible(progress, until_saved))
+        try:
+            show(request, outcome, as_json=as_json)
+        finally:  # Ctrl-C also ends the reader of a pipe
+            for path in out or ():
+                save(path, instance, outcome)
+                say(f"Wrote {path}")
+        if outcome.stop_reason == "interrupted":
+            say("Interrupted; that was the best tour so far.")
 
 
 def _choose_algorithm(name: str | None, instance: "Instance") -> Algorithm:
@@ -134,6 +143,20 @@ def _choose_algorithm(name: str | None, instance: "Instance") -> Algorithm:
     if name is None and instance.cities > LARGE_ABOVE:
         say(f"Using {chosen.name}: {instance.cities:,} cities are more than {LARGE_ABOVE}.")
     return chosen
+
+
+def _interruptible(progress: "Progress", listening: ExitStack) -> "Progress":
+    """Lets a signal end the search after its chunk. Before there is a tour, it acts at once."""
+    interrupts = None
+
+    def step(iterations: int, seconds: float) -> None:
+        nonlocal interrupts
+        interrupts = interrupts or listening.enter_context(Interrupts())
+        progress(iterations, seconds)
+        if interrupts.received:
+            raise StopIteration
+
+    return step
 
 
 @contextmanager
