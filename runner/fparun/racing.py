@@ -52,7 +52,7 @@ def tune(
     There is none if `max_time` ran out, or if every setting failed. Raises what `sweep` raises.
     """
     resources = Resources(address, device, workers, max_time, skip_unavailable)
-    checked = read_grid(Path(grid), resources.placement, repetitions)
+    checked = read_grid(Path(grid), resources.placement, repetitions, resources.deadline)
     check_raceable(checked)
     folder = results_folder(checked, out)
     with open_session(checked, folder, resources) as session:

@@ -85,7 +85,7 @@ def sweep(
     or the cluster fails, and `KeyboardInterrupt` after saving what was finished.
     """
     resources = Resources(address, device, workers, max_time, skip_unavailable)
-    checked = read_grid(Path(grid), resources.placement, repetitions)
+    checked = read_grid(Path(grid), resources.placement, repetitions, resources.deadline)
     folder = results_folder(checked, out)
     runs = runs_of(checked)
     with open_session(checked, folder, resources) as session:

@@ -74,7 +74,7 @@ def sweep(
     from fparun.sweeping import Resources, results_folder
 
     resources = Resources(address, device, workers, max_time, skip_unavailable, since)
-    checked = read_grid(grid, resources.placement, repetitions)
+    checked = read_grid(grid, resources.placement, repetitions, resources.deadline)
     folder = results_folder(checked, out)
     if dry_run:
         _show_plan(checked, folder)

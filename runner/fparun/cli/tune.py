@@ -50,7 +50,7 @@ def tune(
     from fparun.sweeping import Resources, results_folder
 
     resources = Resources(address, device, workers, max_time, skip_unavailable, since)
-    checked = read_grid(grid, resources.placement, repetitions)
+    checked = read_grid(grid, resources.placement, repetitions, resources.deadline)
     check_raceable(checked)
     folder = results_folder(checked, out)
     if dry_run:

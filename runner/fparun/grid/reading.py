@@ -1,5 +1,7 @@
 """Checks a whole grid file, the cheap things first, so that no mistake waits for a worker."""
 
+import math
+import time
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -34,8 +36,13 @@ class Grid:
     prove_optima: bool
 
 
-def read_grid(path: Path, placement: Placement, repetitions: int | None = None) -> Grid:
-    """`repetitions` overrides the file's. Raises `InputError` with the line of any mistake."""
+def read_grid(
+    path: Path, placement: Placement, repetitions: int | None = None, deadline: float = math.inf
+) -> Grid:
+    """Raises `InputError` with the line of any mistake.
+
+    `repetitions` overrides the file's, and proofs of optima end at the monotonic `deadline`.
+    """
     root, text = read_document(path)
     keys = _top_level(root)
     count = _whole(keys, REPETITIONS, default=1)
@@ -53,8 +60,10 @@ def read_grid(path: Path, placement: Placement, repetitions: int | None = None) 
     if prove:
         from fparun.instances.proving import with_proved_optimum
 
-        instances = [with_proved_optimum(instance) for instance in instances]
-    _check_targets(wishes, instances)
+        instances = [with_proved_optimum(instance, deadline) for instance in instances]
+    # Past the deadline nothing runs, and a resumed sweep goes on with the proofs.
+    if not prove or time.monotonic() < deadline:
+        _check_targets(wishes, instances)
     settings = tuple(wish.setting for wish in wishes)
     references = tuple(source.reference for source in sources)
     return Grid(path, text, tuple(instances), settings, count, seed, references, prove)

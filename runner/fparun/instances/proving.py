@@ -2,6 +2,8 @@
 
 import json
 import logging
+import math
+import time
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -16,8 +18,8 @@ TIME_LIMIT = 60.0
 log = logging.getLogger(__name__)
 
 
-def with_proved_optimum(instance: Instance, time_limit: float = TIME_LIMIT) -> Instance:
-    """The instance with its optimum, if that is known or can be proved within the seconds given."""
+def with_proved_optimum(instance: Instance, deadline: float = math.inf) -> Instance:
+    """The instance with its optimum, if that is known or is proved before the monotonic time."""
     if instance.optimum is not None:
         return instance
     if instance.cities > MOST_PROVED_CITIES:
@@ -29,7 +31,8 @@ def with_proved_optimum(instance: Instance, time_limit: float = TIME_LIMIT) -> I
         return instance
     path = writable_cache("optima") / f"{instance.digest}.json"
     optimum = _recall(instance, path)
-    if optimum is None:
+    time_limit = min(TIME_LIMIT, deadline - time.monotonic())
+    if optimum is None and time_limit > 0:
         optimum = _prove(instance, path, time_limit)
     return replace(instance, optimum=optimum)
 
@@ -46,7 +49,7 @@ def _recall(instance: Instance, path: Path) -> float | None:
 def _prove(instance: Instance, path: Path, time_limit: float) -> float | None:
     from fparun.instances.exact import UnprovedError, shortest_tour  # SciPy is slow to import
 
-    log.info("Proving the optimum of %s (at most %g s)", instance.name, time_limit)
+    log.info("Proving the optimum of %s (at most %.2g s)", instance.name, time_limit)
     try:
         tour = shortest_tour(instance, time_limit)
     except UnprovedError as error:

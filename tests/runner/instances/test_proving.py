@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import pytest
 
@@ -76,7 +78,7 @@ def test_a_proof_is_made_once_and_again_if_damaged(cache):
     instance = generate("uniform", 12, 1)
     optimum = with_proved_optimum(instance).optimum
     assert optimum == held_karp(instance)
-    assert with_proved_optimum(instance, time_limit=0).optimum == optimum
+    assert with_proved_optimum(instance, deadline=0).optimum == optimum
     (path,) = (cache / "optima").iterdir()
     for damaged in (path.read_text().replace(str(optimum), "1.0"), "{", "[]"):
         path.write_text(damaged)
@@ -84,7 +86,8 @@ def test_a_proof_is_made_once_and_again_if_damaged(cache):
 
 
 def test_nothing_is_claimed_or_kept_when_the_time_runs_out(cache, said):
-    assert with_proved_optimum(generate("uniform", 200, 1), time_limit=0.05).optimum is None
+    instance = generate("uniform", 200, 1)
+    assert with_proved_optimum(instance, time.monotonic() + 0.05).optimum is None
     assert "the time ran out" in said.text
     assert not list((cache / "optima").iterdir())
 

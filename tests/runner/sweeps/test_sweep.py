@@ -155,6 +155,22 @@ def test_a_run_that_ends_after_its_timeout_does_not_count(fparun, grid_file):
     assert pd.read_parquet(OUT)["status"].tolist() == ["timeout"] * 8
 
 
+def test_max_time_ends_the_proofs_too(fparun, grid_file, tmp_path, monkeypatch):
+    monkeypatch.setattr("fparun.instances.proving.writable_cache", lambda name: tmp_path)
+    grid_file("""
+        instances: [uniform-8-s1, uniform-9-s1]
+        grid: {algorithm: "mine:shuffle", target_gap: 1000, iterations: 1}
+        prove_optima: true
+    """)
+    clock = time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: clock() + 60 * len([*tmp_path.glob("*.json")]))
+    result = fparun(*SWEEP, "--max-time", "1m")
+    assert (result.status, result.err.count("Proving")) == (3, 1)
+    result = fparun(*SWEEP)
+    assert (result.status, result.err.count("Proving")) == (0, 1)
+    assert pd.read_parquet(OUT)["optimum"].notna().tolist() == [True, True]
+
+
 def test_max_time_leaves_a_balanced_sweep_that_resumes(fparun, grid_file, local_pool, monkeypatch):
     grid_file(SHUFFLES.replace("4", "20"))
     launched, clock = [], time.monotonic
@@ -361,7 +377,7 @@ def test_the_help_says_what_each_job_is_for(fparun):
         assert any(re.fullmatch(rf"  {job} +[A-Z].*\.", line) for line in lines), job
 
 
-def _with_any_optimum(instance):
+def _with_any_optimum(instance, deadline):
     return replace(instance, optimum=1.0)
 
 
