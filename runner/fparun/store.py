@@ -211,8 +211,10 @@ def _warn_of_earlier_versions(folder: Path, parts: list[Path], grid: Grid) -> No
         ("instance", "instance_digest"): {each.name: each.digest for each in grid.instances},
         ("algorithm", "revision"): {each.algorithm: each.revision for each in grid.settings},
     }
+    columns = [column for pair in current for column in pair]
+    rows = [row for part in parts for row in _distinct(part, columns)]
     for (name, version), versions in current.items():
-        stored = {(r[name], r[version]) for part in parts for r in _distinct(part, [name, version])}
+        stored = {(row[name], row[version]) for row in rows}
         for changed in sorted({key for key, old in stored if versions.get(key, old) != old}):
             log.warning(
                 "%s also holds runs of an earlier %s. They do not count for this sweep; the "
