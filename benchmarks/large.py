@@ -2,7 +2,6 @@
 
 import math
 import resource
-import sys
 import time
 from collections.abc import Callable, Sequence
 from functools import cache, partial
@@ -14,6 +13,7 @@ import typer
 from ruamel.yaml import YAML
 
 from benchmarks import peers
+from benchmarks.memory import peak_bytes
 from benchmarks.peers import Result
 from fpaco import Instance
 from fpaco.algorithms.large import LARGE
@@ -89,9 +89,8 @@ def large(
             _compare(load_instance(name), CASES[name], solvers, seed or (1, 2, 3))
         elif ours:
             _count_optima(name)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_bytes = peak * (1 if sys.platform == "darwin" else 1024)
-    print(f"Peak memory without the peers: {peak_bytes / 1e6:.0f} MB")
+    peak = peak_bytes(resource.getrusage(resource.RUSAGE_SELF))
+    print(f"Peak memory without the peers: {peak / 1e6:.0f} MB")
 
 
 def gap_of(instance: Instance, length: float) -> float:

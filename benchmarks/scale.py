@@ -13,6 +13,7 @@ import pandas as pd
 import typer
 
 import fpaco
+from benchmarks.memory import peak_bytes
 from fparun.cli.terminal import ExitStatus
 from fparun.instances import generate
 from fparun.results import load_results, part_paths
@@ -81,8 +82,7 @@ def _sweep(results: Path, entry: object, repetitions: int, *flags: str, status: 
         driver.returncode = os.waitstatus_to_exitcode(ending)
     if driver.returncode != status:
         raise SystemExit(log.read_text())
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(time.perf_counter() - start, peak_bytes / 1e9, results)
+    return Cost(time.perf_counter() - start, peak_bytes(usage) / 1e9, results)
 
 
 def _share_solving(rows: pd.DataFrame) -> float:

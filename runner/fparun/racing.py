@@ -18,7 +18,7 @@ from fpaco.errors import InputError
 from fpaco.instance import Instance
 from fparun.analysis.race import COLUMNS, FEWEST_TO_TEST, Race
 from fparun.errors import SweepError
-from fparun.grid import Grid, read_grid
+from fparun.grid import Grid
 from fparun.grid.writing import narrowed_text
 from fparun.instances.saving import save_atomically
 from fparun.plan import Run, plan_runs
@@ -52,7 +52,7 @@ def tune(
     There is none if `max_time` ran out, or if every setting failed. Raises what `sweep` raises.
     """
     resources = Resources(address, device, workers, max_time, skip_unavailable)
-    checked = read_grid(Path(grid), resources.placement, repetitions, resources.deadline)
+    checked = resources.read_grid(grid, repetitions)
     check_raceable(checked)
     folder = results_folder(checked, out)
     with open_session(checked, folder, resources) as session:

@@ -57,14 +57,15 @@ class Resources:
             parse_duration(self.max_time, "max-time")
 
     @property
-    def placement(self) -> Placement:
-        return Placement(self.device, self.address is not None, self.skip_unavailable)
-
-    @property
     def deadline(self) -> float:
         if self.max_time is None:
             return math.inf
         return self.since + parse_duration(self.max_time, "max-time")
+
+    def read_grid(self, path: str | PathLike[str], repetitions: int | None) -> Grid:
+        """The grid as it comes out on these devices and within this time."""
+        placement = Placement(self.device, self.address is not None, self.skip_unavailable)
+        return read_grid(Path(path), placement, repetitions, self.deadline)
 
 
 def sweep(
@@ -85,7 +86,7 @@ def sweep(
     or the cluster fails, and `KeyboardInterrupt` after saving what was finished.
     """
     resources = Resources(address, device, workers, max_time, skip_unavailable)
-    checked = read_grid(Path(grid), resources.placement, repetitions, resources.deadline)
+    checked = resources.read_grid(grid, repetitions)
     folder = results_folder(checked, out)
     runs = runs_of(checked)
     with open_session(checked, folder, resources) as session:

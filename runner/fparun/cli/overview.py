@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from fparun.cli.table import print_table
+from fparun.cli.table import figure, print_table
 from fparun.plan import Run
 from fparun.sweeping import rows_of
 
@@ -53,7 +53,7 @@ def print_summary(runs: Sequence[Run], folder: Path) -> None:
             f"{row['runs']:,}",
             _length(row["best"]),
             _length(row["length"]),
-            "-" if pd.isna(row["gap"]) else f"{row['gap']:.2f}",
+            figure(row["gap"], ".2f"),
             f"{row['seconds']:.3g}",
         ]
         for row in shown.to_dict("records")

@@ -70,11 +70,10 @@ def sweep(
     """
     since = time.monotonic()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    from fparun.grid import read_grid
     from fparun.sweeping import Resources, results_folder
 
     resources = Resources(address, device, workers, max_time, skip_unavailable, since)
-    checked = read_grid(grid, resources.placement, repetitions, resources.deadline)
+    checked = resources.read_grid(grid, repetitions)
     folder = results_folder(checked, out)
     if dry_run:
         _show_plan(checked, folder)

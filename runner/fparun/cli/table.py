@@ -40,6 +40,10 @@ def print_table(header: Row, rows: list[Row], text_columns: int, grouped: bool =
         print(SPACE.join(cells).rstrip())
 
 
+def figure(value: float, form: str) -> str:
+    return "-" if math.isnan(value) else format(value, form)
+
+
 def _under_headings(rows: list[Row]) -> Iterator[Row]:
     blanks = [""] * (len(rows[0]) - 2)
     for heading, members in groupby(rows, itemgetter(0)):

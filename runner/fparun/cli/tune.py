@@ -1,6 +1,5 @@
 """`fparun tune`."""
 
-import math
 import shlex
 import signal
 import time
@@ -45,12 +44,11 @@ def tune(
     """
     since = time.monotonic()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    from fparun.grid import read_grid
     from fparun.racing import check_raceable
     from fparun.sweeping import Resources, results_folder
 
     resources = Resources(address, device, workers, max_time, skip_unavailable, since)
-    checked = read_grid(grid, resources.placement, repetitions, resources.deadline)
+    checked = resources.read_grid(grid, repetitions)
     check_raceable(checked)
     folder = results_folder(checked, out)
     if dry_run:
@@ -86,16 +84,16 @@ def _run(grid: "Grid", folder: Path, resources: "Resources") -> ExitStatus:
 
 
 def _print_standings(standings: "pd.DataFrame") -> None:
-    from fparun.cli.table import print_table
+    from fparun.cli.table import figure, print_table
 
     lines = [
         [
             row["label"],
             row["outcome"],
             f"{row['runs']:,}",
-            _figure(row["mean_gap_percent"], ".2f"),
-            _figure(row["mean_gap_difference"], "+.2f"),
-            _figure(row["time_ratio"], ".2f"),
+            figure(row["mean_gap_percent"], ".2f"),
+            figure(row["mean_gap_difference"], "+.2f"),
+            figure(row["time_ratio"], ".2f"),
         ]
         for row in standings.head(MOST_LINES).to_dict("records")
     ]
@@ -103,10 +101,6 @@ def _print_standings(standings: "pd.DataFrame") -> None:
     print_table(header, lines, text_columns=2)
     if len(standings) > MOST_LINES:
         print(f"... and {len(standings) - MOST_LINES:,} more.")
-
-
-def _figure(value: float, form: str) -> str:
-    return "-" if math.isnan(value) else format(value, form)
 
 
 def _conclude(race: "Race", session: "Session", grid: "Grid", folder: Path) -> ExitStatus:
