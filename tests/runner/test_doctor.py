@@ -16,9 +16,7 @@ import sys
 from fparun import cli, cluster
 
 sys.argv[1:] = ["doctor", "--address", "auto"]
-report = sys.stdout
 with cluster.connected(None):
-    sys.stdout = report
     cli.main()
 """
 

@@ -6,7 +6,7 @@ import pytest
 from fpaco.instance import Instance
 from fpaco.loading import cpu_search
 from fpaco.solving import solve
-from fparun.instances import load_instance
+from tests.kernels.algorithms.quality import mean_gap
 from tests.kernels.samples import batch_of, shortest_by_brute_force
 
 BASELINES = ("mmas-rwm-bt", "esaco")
@@ -48,12 +48,6 @@ def test_a_tour_of_length_zero_ends_the_run(algorithm):
     assert (outcome.length, outcome.iterations_done, outcome.stop_reason) == (0, 1, "zero_length")
 
 
-def mean_gap(name, algorithm, seeds, **setting):
-    instance = load_instance(name)
-    outcomes = (solve(instance, algorithm, device="cpu", seed=s, **setting) for s in range(seeds))
-    return 100 * (np.mean([outcome.length for outcome in outcomes]) / instance.optimum - 1)
-
-
 SMALL = ["eil51", "st70", "rat99", "lin105"]
 
 
@@ -61,15 +55,14 @@ SMALL = ["eil51", "st70", "rat99", "lin105"]
     ("names", "seeds"), [(SMALL[:1], 3), pytest.param(SMALL, 10, marks=pytest.mark.slow)]
 )
 def test_mmas_ends_near_the_optimum_on_average(tsplib, names, seeds):
-    gaps = [mean_gap(name, "mmas-rwm-bt", seeds, rho=0.02, iterations=4000) for name in names]
-    assert np.mean(gaps) <= 0.5
+    assert mean_gap(names, "mmas-rwm-bt", seeds, rho=0.02, iterations=4000) <= 0.5
 
 
 @pytest.mark.parametrize("name", SMALL)
 def test_esaco_ends_near_the_optimum(tsplib, name):
-    assert mean_gap(name, "esaco", 5) <= 0.3
+    assert mean_gap([name], "esaco", 5) <= 0.3
 
 
 @pytest.mark.slow
 def test_esaco_ends_near_the_optimum_of_a_thousand_cities(tsplib):
-    assert mean_gap("pr1002", "esaco", 1) <= 2
+    assert mean_gap(["pr1002"], "esaco", 1) <= 2

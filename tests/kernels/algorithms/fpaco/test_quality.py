@@ -1,24 +1,11 @@
-import numpy as np
 import pytest
 
-from fpaco import solve
-from fparun.instances import load_instance
+from tests.kernels.algorithms.quality import mean_gap
 
 PAPER = [
     *("burma14", "ulysses16", "ulysses22", "oliver30", "dantzig42", "att48", "eil51"),
     *("brazil58", "st70", "eil76", "gr96", "rat99", "lin105"),
 ]
-
-
-def mean_gap(names, algorithm, seeds):
-    return np.mean(
-        [
-            100
-            * (solve(instance, algorithm, device="cpu", seed=seed).length / instance.optimum - 1)
-            for instance in map(load_instance, names)
-            for seed in range(seeds)
-        ]
-    )
 
 
 @pytest.mark.parametrize("seeds", [2, pytest.param(20, marks=pytest.mark.slow)])
