@@ -7,16 +7,17 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
-import pandas as pd
 import typer
 
 import fpaco
 from benchmarks.memory import peak_bytes
 from fparun.cli.terminal import ExitStatus
 from fparun.instances import generate
-from fparun.results import load_results, part_paths
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 WORKERS = 2
 MEDIUM_SECONDS = 0.2
@@ -39,6 +40,9 @@ def scale(
 
     Example: python -m benchmarks scale
     """
+    # At the top, Arrow and pandas would count in the memory that `large` reports.
+    from fparun.results import load_results, part_paths
+
     medium = {"iterations": _iterations_for(MEDIUM_SECONDS)}
     print(f"{'':52} {'measured':>9} {'target':>9}")
     with tempfile.TemporaryDirectory() as name:
@@ -85,7 +89,7 @@ def _sweep(results: Path, entry: object, repetitions: int, *flags: str, status: 
     return Cost(time.perf_counter() - start, peak_bytes(usage) / 1e9, results)
 
 
-def _share_solving(rows: pd.DataFrame) -> float:
+def _share_solving(rows: "pd.DataFrame") -> float:
     """Search time, as a share of the workers' time from the first run's start to the last's end."""
     starts = (rows["started_at"] - rows["started_at"].min()).dt.total_seconds()
     span = (starts + rows["setup_seconds"] + rows["seconds"]).max()
