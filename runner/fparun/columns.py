@@ -73,6 +73,8 @@ TIMING = {
     "batch": INT64,
     "batch_capacity": INT64,
     "launch_id": STRING,
+    "gpu_shared": BOOL,
+    "gpu_clock_mhz": INT64,
 }
 MEMORY = {"device_bytes": INT64}
 PROVENANCE = {
