@@ -5,6 +5,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 
+from fpaco.cpu.jit import drives_gpu
 from tests.needs import ROOT
 
 MODULES = {
@@ -73,3 +74,10 @@ def test_only_its_home_imports(package, home):
     users = [m for m in MODULES if any(name.split(".")[0] == package for name in imports_of(m))]
     assert users
     assert [module for module in users if not module.startswith(home)] == []
+
+
+def test_compiled_code_imports_nothing_that_its_cache_ignores():
+    compiled = [module for module in MODULES if "fpaco.cpu.jit" in set(imports_of(module))]
+    imported = {name for module in compiled for name in imports_of(module) if name in MODULES}
+    assert "fpaco.cuda.launch" in imported
+    assert [name for name in imported if drives_gpu(MODULES[name])] == []

@@ -109,16 +109,21 @@ def compiling_once(module: Path, announce: Callable[[], None]) -> Iterator[None]
 
 
 def _sources_of(module: Path) -> list[Path]:
-    """The files whose code a module may compile: all of ours, but other algorithms' folders."""
+    """The files whose code a module may compile.
+
+    They are all of ours, except other algorithms' folders and the code that drives a GPU.
+    """
     algorithms = PACKAGE / "algorithms"
+    files = sorted(path for path in PACKAGE.rglob("*.py") if not drives_gpu(path))
     if not module.is_relative_to(algorithms):
-        return [*sorted(PACKAGE.rglob("*.py")), module]
+        return [*files, module]
     usable = (module.parent, algorithms / "common")
-    return sorted(
-        path
-        for path in PACKAGE.rglob("*.py")
-        if path.parent in usable or not path.is_relative_to(algorithms)
-    )
+    return [path for path in files if path.parent in usable or not path.is_relative_to(algorithms)]
+
+
+def drives_gpu(path: Path) -> bool:
+    """Whether a file is host code for a GPU. Compiled code shares only launch.py's constants."""
+    return "cuda" in (path.parent.name, path.stem) and path.stem != "launch"
 
 
 def _digest(*facts: object) -> str:
