@@ -97,7 +97,7 @@ def gpu_unavailable_reason() -> str | None:
         )
     if find_spec("cupy") is None:
         return f"found {_listed(found.gpus)}, but CuPy is not installed; run {install_command()}"
-    for cuda in _TOOLKIT_VERSIONS.keys() - _cuda_versions():
+    for cuda in _TOOLKIT_VERSIONS.keys() - cuda_versions():
         if _is_installed(f"cupy-cuda{cuda}x"):
             return (
                 f"found {_listed(found.gpus)}, but CuPy is for CUDA {cuda}, which does not suit "
@@ -107,10 +107,18 @@ def gpu_unavailable_reason() -> str | None:
     return None
 
 
+def is_model(name: str, model: str) -> bool:
+    """Whether a card's name, or Ray's label for it, has every word of a model.
+
+    The driver's NVIDIA A100-SXM4-40GB is an A100 and an A100-40G, but no A10.
+    """
+    return _words(model) <= _words(name)
+
+
 def model_mismatch(model: str) -> str | None:
     """Why not every GPU that this process sees is of the model that a grid asks for."""
     gpus = nvidia.driver().gpus
-    if all(_words(model) <= _words(gpu.name) for gpu in gpus):
+    if all(is_model(gpu.name, model) for gpu in gpus):
         return None
     return f"the grid asks for gpu {model}, but found {_listed(gpus)}"
 
@@ -118,7 +126,7 @@ def model_mismatch(model: str) -> str | None:
 def install_command() -> str:
     """Installs what the extra `cuda12` or `cuda13` does, however fparun itself was installed."""
     # Two builds of CuPy overwrite each other, so one that suits is kept.
-    cuda = max(_cuda_versions(), key=lambda cuda: (_is_installed(f"cupy-cuda{cuda}x"), cuda))
+    cuda = max(cuda_versions(), key=lambda cuda: (_is_installed(f"cupy-cuda{cuda}x"), cuda))
     toolkit = f"cuda-toolkit[nvrtc,cudart]{_TOOLKIT_VERSIONS[cuda]}"
     return f'pip install "cupy-cuda{cuda}x>=14.2,<15" "{toolkit}"'
 
@@ -132,7 +140,7 @@ def gpu_provenance() -> GpuProvenance:
         return GpuProvenance(gpu.card().name, *versions, *gpu.versions())
 
 
-def _cuda_versions() -> set[int]:
+def cuda_versions() -> set[int]:
     """The major versions of CUDA that both the driver and all the GPUs take."""
     found = nvidia.driver()
     architectures = [gpu.architecture for gpu in found.gpus]
@@ -148,8 +156,7 @@ def _is_installed(distribution: str) -> bool:
 
 
 def _words(name: str) -> set[str]:
-    """Those of Ray's A100-40G are among those of the driver's NVIDIA A100-SXM4-40GB."""
-    return set(re.split(r"[ -]", re.sub(r"(?<=\d)GB\b", "G", name.upper())))
+    return {re.sub(r"(?<=\d)GB$", "G", word) for word in re.split(r"[\W_]+", name.upper()) if word}
 
 
 def _listed(gpus: tuple[nvidia.Gpu, ...]) -> str:

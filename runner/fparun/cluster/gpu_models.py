@@ -1,11 +1,12 @@
 """Chooses the GPU model that a cluster's workers ask for."""
 
 import logging
-import re
 from collections.abc import Collection
 from typing import Any
 
 import ray
+
+from fpaco.cuda.devices import is_model
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +31,7 @@ class GpuModels:
         if model is None:
             return self._default
         labels = _counts()
-        alike = (label for label in sorted(labels) if _words(model) <= _words(label))
+        alike = (label for label in sorted(labels) if is_model(label, model))
         return model if model in labels else next(alike, model)
 
     def choose_default(self) -> bool:
@@ -42,7 +43,7 @@ class GpuModels:
             self._request = self._request or ray.util.placement_group([{"GPU": 1}])
             return False
         counts = _counts()
-        used = [each for each in counts if any(_words(each) <= _words(n) for n in self._earlier)]
+        used = [each for each in counts if any(is_model(name, each) for name in self._earlier)]
         self._default = max(sorted(used or counts), key=counts.__getitem__, default=None)
         self._chosen = True
         self.cancel_request()
@@ -64,7 +65,3 @@ def _counts() -> dict[str, float]:
         for label in (name.removeprefix(_LABEL) for name in resources if name.startswith(_LABEL)):
             counts[label] = counts.get(label, 0) + resources.get("GPU", 0)
     return {label: count for label, count in counts.items() if count}
-
-
-def _words(name: str) -> set[str]:
-    return set(re.findall(r"[a-z0-9]+", name.lower()))

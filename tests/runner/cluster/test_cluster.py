@@ -80,22 +80,29 @@ def test_the_autoscaler_is_refused_then_adds_gpus_of_one_model_and_releases_them
 
 @pytest.fixture
 def models(monkeypatch):
-    """Makes `GpuModels` on a cluster with two T4s, an L4, an RTX A6000 and lost V100s."""
+    """Makes `GpuModels` on a cluster with two T4s, three other cards and lost V100s."""
     import ray
 
     from fparun.cluster.gpu_models import GpuModels
 
     nodes = [
         {"Alive": label != "V100", "Resources": {"GPU": gpus, f"accelerator_type:{label}": 1}}
-        for label, gpus in {"L4": 1, "T4": 2, "RTX-A6000": 1, "V100": 8}.items()
+        for label, gpus in {"L4": 1, "T4": 2, "RTX-A6000": 1, "A100-40G": 1, "V100": 8}.items()
     ]
     monkeypatch.setattr(ray, "nodes", lambda: nodes)
-    monkeypatch.setattr(ray, "cluster_resources", lambda: {"GPU": 4})
+    monkeypatch.setattr(ray, "cluster_resources", lambda: {"GPU": 5})
     return GpuModels
 
 
 @pytest.mark.parametrize(
-    ("earlier", "label"), [([], "T4"), (["NVIDIA L4"], "L4"), (["NVIDIA L40S"], "T4")]
+    ("earlier", "label"),
+    [
+        ([], "T4"),
+        (["NVIDIA L4"], "L4"),
+        (["NVIDIA L40S"], "T4"),
+        (["NVIDIA A100-SXM4-40GB"], "A100-40G"),
+        (["NVIDIA A100-SXM4-80GB"], "T4"),
+    ],
 )
 def test_runs_keep_to_the_model_of_their_earlier_rows_or_the_commonest(models, earlier, label):
     chosen = models(earlier)
@@ -104,8 +111,8 @@ def test_runs_keep_to_the_model_of_their_earlier_rows_or_the_commonest(models, e
 
 
 def test_a_model_is_named_on_a_cluster_as_on_one_machine(models):
-    labels = map(models().label, ["A6000", "t4", "H100"])
-    assert list(labels) == ["RTX-A6000", "T4", "H100"]
+    labels = map(models().label, ["A6000", "t4", "H100", "A100-40GB"])
+    assert list(labels) == ["RTX-A6000", "T4", "H100", "A100-40G"]
 
 
 def test_an_old_ray_is_never_started(monkeypatch):
