@@ -25,7 +25,9 @@ from fparun.support.durations import parse_duration
 
 FILE_KEYS = ("instances", "grid", "repetitions", "seed", "prove_optima")
 DEFAULT_ALGORITHM = "fpaco"
-BATCH = Parameter("batch", "runs that share a launch", 1, 2**20, integer=True)
+MAX_BATCH = 65_535
+"""CUDA's limit on a launch's blocks in y, where `mmas-rwm-bt` has its colonies."""
+BATCH = Parameter("batch", "runs that share a launch", 1, MAX_BATCH, integer=True)
 GROWING = {parameter.name: parameter for parameter in (ANTS, ITERATIONS, TIME_LIMIT)}
 """The keys that may be given per city."""
 FACTOR = Parameter("per_city", "multiple of the city count", 0, 1e9, exclusive=True)

@@ -150,6 +150,7 @@ def test_however_it_was_saved_a_file_means_the_same(grid_file, saved):
         ("grid: {options: {a: 1}}", 2, "takes no options"),
         ("grid: {time_limit: soon}", 2, "time_limit must be a time"),
         ("grid: {batch: 4, time_limit: 1}", 2, "cannot share a batch"),
+        ("grid:\n  algorithm: mmas-rwm-bt\n  batch: 65536", 4, "from 1 to 65,535"),
         ("grid: {target_gap: 1}", 2, "prove_optima"),
         ("grid:\n- {label: a}\n- {label: b, alpha: 2}", 4, "two labels, 'a' and 'b'"),
         ("grid:\n\talpha: 1", 3, "tab"),
