@@ -42,7 +42,8 @@ verify: .venv/development .venv-$(OTHER_CUDA)/ready
 tsplib: .venv/development
 	$(BIN)/python -m tests.tsplib
 
-# For a borrowed GPU: no install and no network, so it takes the Python that is there.
+# For a borrowed GPU: no install and no network, so without .venv it takes the Python that is there.
+gpu-check: PYTHON := $(or $(wildcard $(BIN)/python),$(PYTHON))
 gpu-check:
 	PYTHONPATH="$$PWD/kernels:$$PWD/runner$${PYTHONPATH:+:$$PYTHONPATH}" \
 		$(PYTHON) -m benchmarks.gpu_check $(OPTIONS)

@@ -14,15 +14,22 @@ import pytest
 
 from benchmarks.gpu_check import equality, sanitizers, stages, summary, timing
 from benchmarks.gpu_check.cases import DEFAULT_VARIANTS, Variant
-from benchmarks.gpu_check.record import FURTHER_EQUALITY, REQUIRED_STAGES, Record
+from benchmarks.gpu_check.record import (
+    FURTHER_EQUALITY,
+    FURTHER_SANITIZERS,
+    REQUIRED_STAGES,
+    Record,
+)
 from benchmarks.gpu_check.worker import JobError, JobTimeoutError, Worker
+from fpaco.cuda import nvidia
 from tests.emulation.cards import MODELS
 from tests.emulation.host import require_emulation
 from tests.kernels.cuda.hosts import SMALL, WRONG_RANDOM_NUMBERS
 from tests.needs import ROOT
 
-ABSENT = ("ray", "typer", "rich", "pandas", "pyarrow", "hypothesis", "scipy", "filelock")
+ABSENT = ("ray", "typer", "rich", "pandas", "pyarrow", "hypothesis", "scipy", "filelock", "pynvml")
 IN_BRIEF = "--cases 1 --cities 16 --iterations 2"
+ALL_CLEAR = "========= ERROR SUMMARY: 0 errors"
 
 
 def gpu_check(folder, environment, options="", absent=ABSENT):
@@ -41,11 +48,40 @@ def gpu_check(folder, environment, options="", absent=ABSENT):
     return result, json.loads(out.read_text()) if out.exists() else None
 
 
-def test_without_a_card_it_says_so_and_fails(tmp_path):
-    result, record = gpu_check(tmp_path, os.environ | {"CUDA_VISIBLE_DEVICES": ""})
+def script(path, text):
+    path.parent.mkdir(parents=True)
+    path.write_text(f"#!/bin/sh\n{text}\n")
+    path.chmod(0o755)
+    return path
+
+
+@pytest.mark.parametrize("absent", [ABSENT, (*ABSENT, "numpy", "numba", "llvmlite")])
+def test_without_a_card_it_says_so_and_fails(tmp_path, absent):
+    result, record = gpu_check(tmp_path, os.environ | {"CUDA_VISIBLE_DEVICES": ""}, absent=absent)
     assert result.returncode
     assert result.stderr.startswith("no GPU")
     assert record is None
+
+
+def test_with_a_card_it_says_how_to_get_a_missing_package(tmp_path):
+    require_emulation()
+    result, _ = gpu_check(tmp_path, SMALL.environment(), absent=["llvmlite"])
+    assert result.returncode
+    assert "has no llvmlite; `make sweep` installs" in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_it_takes_the_python_of_make_sweep_unless_it_is_given_another(tmp_path):
+    def python(*arguments):
+        command = ["make", "-n", "-f", ROOT / "Makefile", "gpu-check", *arguments]
+        clean = {"PATH": os.environ["PATH"]}
+        words = subprocess.check_output(command, cwd=tmp_path, env=clean, text=True).split()
+        return words[words.index("-m") - 1]
+
+    assert python() == "python3"
+    script(tmp_path / ".venv" / "bin" / "python", "")
+    assert python() == ".venv/bin/python"
+    assert python("PYTHON=mine") == "mine"
 
 
 @pytest.mark.slow
@@ -65,9 +101,14 @@ def test_a_bare_machine_times_every_variant_and_keeps_no_emulated_time(tmp_path)
 
 
 @pytest.mark.slow
-def test_with_ray_it_ends_in_a_sweep_and_its_report(tmp_path):
+def test_with_ray_and_a_sanitizer_it_passes_and_has_a_sweeps_report(tmp_path):
     require_emulation()
-    result, record = gpu_check(tmp_path, SMALL.environment(), IN_BRIEF, absent=())
+    # NVIDIA's tool cannot watch an emulator. This one runs the command and finds nothing.
+    stand_in = f'echo "{ALL_CLEAR}" > "$6"; shift 6; exec "$@"'
+    tool = script(tmp_path / "bin" / "compute-sanitizer", stand_in)
+    environment = SMALL.environment() | {"PATH": f"{tool.parent}:{os.environ['PATH']}"}
+    result, record = gpu_check(tmp_path, environment, IN_BRIEF, absent=())
+    assert (record["verdict"], result.returncode) == ("passed", 0), result.stdout
     assert [row["status"] for row in record["sweep"]] == ["ok"] * 3, result.stdout
     rows = pd.read_parquet(record["sweep"][0]["results"])
     ways = rows.groupby(["algorithm", "candidates", "device", "timing_mode"], dropna=False).groups
@@ -84,6 +125,74 @@ def test_a_wrong_kernel_fails_it_and_is_neither_timed_nor_swept(tmp_path):
     assert record["verdict"] == "failed"
     assert {row["status"] for row in record["timings"] if "cpu" not in row["what"]} == {"failed"}
     assert [row["status"] for row in record["sweep"]] == ["withheld"]
+
+
+@pytest.fixture
+def check_an_h100(tmp_path, monkeypatch):
+    """Runs the stages on a simulated clock: a job takes 3 s and succeeds, and a sweep 100 s."""
+    figures = timed("walk") | {"card": vars(MODELS["hopper"].card)}
+
+    def call(worker, job, seconds):
+        Record.seconds += 3
+        return figures
+
+    def sweep(workload, full_batch, folder, seconds):
+        Record.seconds += min(100, seconds)
+        yield {"what": "fparun", "status": "ok" if seconds >= 100 else "cut short"}
+
+    monkeypatch.setattr(Record, "seconds", 0)
+    monkeypatch.setattr(Record, "_save", lambda record: None)
+    monkeypatch.setattr(Worker, "call", call)
+    monkeypatch.setattr(sanitizers.SanitizedWorker, "finish", lambda worker: ALL_CLEAR)
+    monkeypatch.setattr(stages.sweep, "unavailable_reason", lambda: None)
+    monkeypatch.setattr(stages.sweep, "run", sweep)
+    # An H100 has as many placements, which take long to work out.
+    placements = [replace(equality.representative_cases()[0], seed=seed) for seed in range(83)]
+    monkeypatch.setattr(equality, "placement_cases", lambda card: placements)
+    monkeypatch.setattr(equality, "further_cases", lambda card, max_of_a_kind: placements[:20])
+
+    def check(program):
+        monkeypatch.setattr(sanitizers, "find_program", lambda: program)
+        record = Record(tmp_path / "result.json")
+        stages.Stages(record, 570).run(timing.Workload(timing.SIZES, timing.PAPER_ANTS))
+        record.conclude()
+        return record
+
+    return check
+
+
+def test_a_sound_card_passes_though_the_time_runs_out(check_an_h100):
+    record = check_an_h100("compute-sanitizer")
+    assert record.verdict == "passed"
+    assert 540 < record.seconds < 570
+    assert record.rows[FURTHER_EQUALITY]
+    assert record.rows[FURTHER_SANITIZERS]
+    sanitized = {row["what"] for row in record.rows["sanitizers"]}
+    cases = equality.representative_cases()
+    assert sanitized >= {f"{tool}, {case}" for tool in sanitizers.TOOLS for case in cases}
+
+
+@pytest.mark.parametrize(
+    ("cuda", "command"),
+    [
+        ((13, 0), f"{sys.executable} -m pip install nvidia-cuda-sanitizer-api"),
+        ((12, 4), "conda install -c conda-forge cuda-sanitizer-api=12.9"),
+    ],
+)
+def test_without_a_sanitizer_it_says_first_and_last_how_to_install_one(
+    check_an_h100, monkeypatch, capsys, cuda, command
+):
+    monkeypatch.setattr(nvidia, "driver", lambda: nvidia.Driver(cuda=cuda))
+    record = check_an_h100(None)
+    assert record.verdict == "incomplete"
+    assert command in capsys.readouterr().out.partition("machine:")[0]
+    assert command in summary.of_check(record)
+
+
+def test_the_sanitizer_that_pip_installs_is_found(tmp_path, monkeypatch):
+    program = script(tmp_path / "nvidia" / "cu13" / "bin" / "compute-sanitizer", "")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert sanitizers.find_program() == str(program)
 
 
 def test_the_sanitizers_cases_have_every_placement_in_shared_memory():
@@ -124,18 +233,30 @@ def test_a_failure_withholds_the_times_of_its_own_kernel_alone(tmp_path):
     assert ["times" in row for row in saved["timings"]] == [True, False, False, False]
 
 
+def test_a_late_failure_of_a_timed_kernel_withholds_the_sweeps_report(tmp_path):
+    record = Record(tmp_path / "result.json")
+    record.add("timings", timed("walk"))
+    record.add("sweep", {"status": "ok", "report": "index.html"})
+    record.add(FURTHER_EQUALITY, {"status": "failed", "kernels": ["another"]})
+    assert "index.html" in summary.of_check(record)
+    record.add(FURTHER_EQUALITY, {"status": "failed", "kernels": ["walk"]})
+    assert "index.html" not in summary.of_check(record)
+    assert record.rows["sweep"] == [{"status": "withheld"}]
+
+
 def concluded(folder, statuses):
     record = Record(folder / "result.json")
     for stage, own in (dict.fromkeys(REQUIRED_STAGES, ("ok",)) | statuses).items():
         for status in own:
-            record.add(stage, {"status": status})
+            record.add(stage, {"status": status, "cause": "some cause"})
     record.conclude()
     return record
 
 
 def test_a_pass_needs_every_required_stage_but_not_every_further_case(tmp_path):
-    assert concluded(tmp_path, {FURTHER_EQUALITY: ["not reached"]}).verdict == "passed"
-    assert concluded(tmp_path, {FURTHER_EQUALITY: ["failed"]}).verdict == "failed"
+    for stage in FURTHER_EQUALITY, FURTHER_SANITIZERS:
+        assert concluded(tmp_path, {stage: ["cut short", "inconclusive"]}).verdict == "passed"
+        assert concluded(tmp_path, {stage: ["failed"]}).verdict == "failed"
     for stage in REQUIRED_STAGES:
         for statuses in [], ["not installed"], ["ok", "not reached"], ["ok", "inconclusive"]:
             record = concluded(tmp_path, {stage: statuses})

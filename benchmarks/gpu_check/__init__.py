@@ -2,6 +2,7 @@
 
 It runs from a bare checkout, so it may import only NumPy, Numba, CuPy and the solvers.
 
+    command.py      the options, and the exit status
     stages.py       what is done in which order, and with what share of the time
     worker.py       the process that uses the GPU, which may crash or hang without loss
     equality.py     the cases in which a kernel must equal its CPU reference

@@ -1,41 +1,18 @@
-"""Checks every CUDA search on this machine's GPU, times it, and writes one result file."""
+"""Starts the check, or says what this machine or this Python lacks. Any Python 3 can run this."""
 
-import argparse
 import sys
-from pathlib import Path
+from ctypes.util import find_library
 
-from benchmarks.gpu_check import summary, timing
-from benchmarks.gpu_check.record import Record
-from benchmarks.gpu_check.stages import Stages
+if sys.version_info < (3, 11):  # noqa: UP036
+    no_gpu = "" if find_library("cuda") else "no GPU (no NVIDIA driver is installed), and "
+    sys.exit(no_gpu + sys.executable + " is too old: the check needs Python 3.11 or later")
+
 from fpaco.cuda.devices import gpu_unavailable_reason
 
+try:
+    from benchmarks.gpu_check.command import main
+except ModuleNotFoundError as error:
+    missing = sys.executable + " has no " + str(error.name)
+    sys.exit(gpu_unavailable_reason() or missing + "; `make sweep` installs what the check needs")
 
-def positive(text: str) -> int:
-    if (number := int(text)) < 1:
-        raise ValueError(text)
-    return number
-
-
-parser = argparse.ArgumentParser(prog="python -m benchmarks.gpu_check", description=__doc__)
-add = parser.add_argument
-add("--out", type=Path, default=Path("gpu-check.json"), help="the result file")
-add("--seconds", type=positive, default=570, help="the time for the whole check")
-add("--cases", type=positive, help="at most this many equality cases of each kind")
-add("--cities", type=positive, nargs="+", default=timing.SIZES, help="the sizes to time, in order")
-add("--ants", type=positive, default=timing.PAPER_ANTS, help="the ants of a timed run")
-add("--iterations", type=positive, help="the iterations of a timed run, at every size")
-options = parser.parse_args()
-
-if not all(2 <= cities <= timing.MAX_CITIES for cities in options.cities):
-    parser.error(f"argument --cities: a size must be from 2 to {timing.MAX_CITIES}")
-if not options.out.parent.is_dir():
-    parser.error(f"argument --out: there is no folder {options.out.parent}")
-if obstacle := gpu_unavailable_reason():
-    sys.exit(obstacle)
-
-record = Record(options.out, sys.argv[1:])
-workload = timing.Workload(tuple(dict.fromkeys(options.cities)), options.ants, options.iterations)
-Stages(record, options.seconds, options.cases).run(workload)
-record.conclude()
-print(f"\n{summary.of_check(record)}")
-sys.exit(record.verdict != "passed")
+main()

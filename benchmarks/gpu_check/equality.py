@@ -22,16 +22,15 @@ def placement_cases(card: DeviceProperties) -> list[Case]:
     return [case for case in _every_placement(card) if case.variant.algorithm in compared]
 
 
-def further_cases(card: DeviceProperties) -> list[list[Case]]:
-    """The other cases, by kind: placements, long runs, small sizes, and sizes at thresholds."""
-    done = placement_cases(card)
+def further_cases(card: DeviceProperties, max_of_a_kind: int | None = None) -> list[Case]:
+    """Placements, long runs, small sizes and sizes at thresholds, a case of each kind in turn."""
     kinds = [
         _every_placement(card),
-        _interleaved(lambda variant: cases.drawn_cases(variant, DRAWN_CASES)),
-        _interleaved(cases.small_cases),
-        _interleaved(lambda variant: cases.threshold_cases(variant, card)),
+        _of_every_variant(lambda variant: cases.drawn_cases(variant, DRAWN_CASES)),
+        _of_every_variant(cases.small_cases),
+        _of_every_variant(lambda variant: cases.threshold_cases(variant, card)),
     ]
-    return [[case for case in kind if case not in done] for kind in kinds]
+    return list(dict.fromkeys(_interleaved(kind[:max_of_a_kind] for kind in kinds)))
 
 
 def compare(case: Case) -> Row:
@@ -40,9 +39,13 @@ def compare(case: Case) -> Row:
 
 
 def _every_placement(card: DeviceProperties) -> list[Case]:
-    return _interleaved(lambda variant: cases.placement_cases(variant, card))
+    return _of_every_variant(lambda variant: cases.placement_cases(variant, card))
 
 
-def _interleaved(cases_of: Callable[[Variant], Iterable[Case]]) -> list[Case]:
-    """The variants' cases in turn, so that each is checked even if time runs out."""
-    return [case for turn in zip_longest(*map(cases_of, cases.VARIANTS)) for case in turn if case]
+def _of_every_variant(cases_of: Callable[[Variant], Iterable[Case]]) -> list[Case]:
+    return _interleaved(map(cases_of, cases.VARIANTS))
+
+
+def _interleaved(groups: Iterable[Iterable[Case]]) -> list[Case]:
+    """The groups' cases in turn, so that each group is checked even if time runs out."""
+    return [case for turn in zip_longest(*groups) for case in turn if case]

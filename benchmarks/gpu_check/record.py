@@ -17,8 +17,9 @@ Row = dict[str, Any]
 Verdict = Literal["passed", "incomplete", "failed"]
 
 REQUIRED_STAGES = ("machine", "equality", "timings", "sanitizers", "sweep")
-FURTHER_EQUALITY = "further_equality"
-"""The stage that fills the spare time. It has more cases than ten minutes hold."""
+FURTHER_EQUALITY, FURTHER_SANITIZERS = "further_equality", "further_sanitizers"
+"""The stages that fill the spare time. They have more cases than ten minutes hold."""
+STAGES = (*REQUIRED_STAGES, FURTHER_EQUALITY, FURTHER_SANITIZERS)
 
 
 def kernel_names(launch_plan: LaunchPlan) -> list[str]:
@@ -27,6 +28,17 @@ def kernel_names(launch_plan: LaunchPlan) -> list[str]:
         " ".join([spec.name, spec.source.name, *(f"{name}={value}" for name, value in spec.macros)])
         for spec in launch_plan.kernels
     ]
+
+
+def has_faulty_kernel(timings: Sequence[Row]) -> bool:
+    """Whether a timed kernel has failed. The sweep runs it too, and would report its times."""
+    return any(row["status"] in ("failed", "withheld") for row in timings)
+
+
+def _withheld(row: Row) -> Row:
+    if row["status"] != "ok":
+        return row
+    return {name: value for name, value in row.items() if name != "report"} | {"status": "withheld"}
 
 
 class Record:
@@ -43,7 +55,7 @@ class Record:
             "python_version": platform.python_version(),
             "emulated": self.emulated,
         }
-        self._rows: dict[str, list[Row]] = {s: [] for s in (*REQUIRED_STAGES, FURTHER_EQUALITY)}
+        self._rows: dict[str, list[Row]] = {stage: [] for stage in STAGES}
 
     @property
     def seconds(self) -> float:
@@ -60,7 +72,10 @@ class Record:
             keep_times = row["status"] == "ok" and not self.emulated
             return {name: value for name, value in row.items() if keep_times or name != "times"}
 
-        return self._rows | {"timings": [published(row) for row in self._rows["timings"]]}
+        rows = self._rows | {"timings": [published(row) for row in self._rows["timings"]]}
+        if has_faulty_kernel(rows["timings"]):
+            rows["sweep"] = [_withheld(row) for row in rows["sweep"]]
+        return rows
 
     @property
     def incomplete_stages(self) -> list[str]:

@@ -2,13 +2,16 @@
 
 import os
 import re
+import shlex
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.gpu_check.record import Row
 from benchmarks.gpu_check.worker import Worker
+from fpaco.cuda.devices import cuda_versions
 
 TOOLS = ("memcheck", "racecheck", "synccheck", "initcheck")
 MAX_CAUSE_LENGTH = 4000
@@ -19,9 +22,20 @@ _HEADING = re.compile(r"=*( COMPUTE-SANITIZER)?")
 
 
 def find_program() -> str | None:
+    """The compute-sanitizer that pip gave this Python, or else the PATH's or the CUDA toolkit's."""
     toolkit = Path(os.environ.get("CUDA_HOME", "/usr/local/cuda"))
-    folders = [os.environ.get("PATH", ""), toolkit / "bin", toolkit / "compute-sanitizer"]
+    wheels = [Path(folder, "nvidia", "cu13", "bin") for folder in sys.path]
+    folders = [*wheels, os.environ.get("PATH", ""), toolkit / "bin", toolkit / "compute-sanitizer"]
     return shutil.which("compute-sanitizer", path=os.pathsep.join(map(str, folders)))
+
+
+def how_to_install() -> str:
+    """Says how to get a compute-sanitizer that suits this machine's driver and cards."""
+    if 13 in cuda_versions():
+        command = f"{shlex.quote(sys.executable)} -m pip install nvidia-cuda-sanitizer-api"
+    else:  # in the wheel for CUDA 12, the program is not executable
+        command = "conda install -c conda-forge cuda-sanitizer-api=12.9"
+    return f"A pass needs NVIDIA's compute-sanitizer. To install it, run: {command}"
 
 
 class SanitizedWorker(Worker):

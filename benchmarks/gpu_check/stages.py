@@ -1,13 +1,22 @@
 """Runs the stages of the check within its time limit, the most valuable first."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import takewhile
+from typing import TypeVar
 
 from llvmlite.binding import get_host_cpu_name
 
 from benchmarks.gpu_check import equality, sanitizers, summary, sweep
 from benchmarks.gpu_check.cases import Case, card_here
-from benchmarks.gpu_check.record import FURTHER_EQUALITY, Record, Row, kernel_names
+from benchmarks.gpu_check.record import (
+    FURTHER_EQUALITY,
+    FURTHER_SANITIZERS,
+    Record,
+    Row,
+    has_faulty_kernel,
+    kernel_names,
+)
 from benchmarks.gpu_check.timing import Timing, Workload
 from benchmarks.gpu_check.worker import JobError, JobTimeoutError, Worker
 from fpaco.cuda import devices
@@ -17,44 +26,52 @@ SECONDS_TO_FINISH = 10
 """Seconds reserved for starting, for ending the worker and for the summary."""
 HUNG_AFTER = 150
 """Seconds for one job, which may be the first and have to compile a CPU reference."""
-SECONDS_TO_SWEEP = 150
-"""Seconds reserved for the sweep, where one can run, but at most half of the time."""
-# The shares of the other time by which the timings, and then all stages before the sweep, end.
+SECONDS_TO_PLAN = 60
+"""The least spare time that is used, since working out the further cases cannot be cut short."""
+# The shares of the time by which the timings, and then all stages, end.
 TIMINGS_END, END = 0.7, 1.0
+
+Step = TypeVar("Step")
 
 
 class Stages:
     def __init__(self, record: Record, seconds: float, max_cases: int | None = None) -> None:
         self._record = record
         self._deadline = seconds - SECONDS_TO_FINISH
-        self._seconds_before_sweep = self._deadline
         self._max_cases = max_cases
         self._worker = Worker()
+        self._sanitizer = sanitizers.find_program()
 
     def run(self, workload: Workload) -> None:
-        if not (no_sweep := sweep.unavailable_reason()):
-            self._seconds_before_sweep -= min(SECONDS_TO_SWEEP, self._deadline / 2)
+        """Runs the stages that a pass needs, and then further cases until the time is up."""
+        if not self._sanitizer:  # said first, while starting again costs nothing
+            missing = {"status": "not installed", "cause": sanitizers.how_to_install()}
+            self._add("sanitizers", {"what": "compute-sanitizer"} | missing)
         try:
             machine = self._attempt("machine", {"what": "the GPU"}, _identify, END)
             if machine["status"] != "ok":
                 return
-            self._check_kernels(DeviceProperties(**machine["card"]), workload)
+            card = DeviceProperties(**machine["card"])
+            representatives = equality.representative_cases()
+            self._compare("equality", representatives, card)
+            self._time(workload.cpu_timings(), TIMINGS_END)
+            for tool in sanitizers.TOOLS:
+                self._sanitize("sanitizers", tool, representatives, card)
+            self._sweep(workload)
+            if self._left(END) > SECONDS_TO_PLAN:
+                self._fill_spare_time(card)
         finally:
             self._worker.close()
-        if no_sweep:
-            self._add("sweep", {"what": "fparun", "status": "not installed", "cause": no_sweep})
-        else:
-            self._sweep(workload)
 
-    def _check_kernels(self, card: DeviceProperties, workload: Workload) -> None:
-        representatives = equality.representative_cases()
-        self._compare("equality", representatives, card)
-        self._time(workload.cpu_timings(), TIMINGS_END)
+    def _fill_spare_time(self, card: DeviceProperties) -> None:
+        further = equality.further_cases(card, self._max_cases)
         placements = equality.placement_cases(card)[: self._max_cases]
-        self._compare("equality", placements, card)
-        self._sanitize(representatives + placements, card)
-        for cases in equality.further_cases(card):
-            self._compare(FURTHER_EQUALITY, cases[: self._max_cases], card)
+        self._compare(FURTHER_EQUALITY, self._while_time_lasts(further), card)
+        for tool in self._while_time_lasts(sanitizers.TOOLS):
+            self._sanitize(FURTHER_SANITIZERS, tool, self._while_time_lasts(placements), card)
+
+    def _while_time_lasts(self, steps: Iterable[Step]) -> Iterator[Step]:
+        return takewhile(lambda _: self._left(END) > 0, steps)
 
     def _compare(self, stage: str, cases: Iterable[Case], card: DeviceProperties) -> None:
         for case in cases:
@@ -70,36 +87,39 @@ class Stages:
                 else:
                     self._add("timings", about | {"status": "not reached"})
 
-    def _sanitize(self, cases: Sequence[Case], card: DeviceProperties) -> None:
-        """Runs all the cases under each tool in turn, so that a lack of time costs the last."""
-        if not (program := sanitizers.find_program()):
-            self._add("sanitizers", {"what": "compute-sanitizer", "status": "not installed"})
+    def _sanitize(
+        self, stage: str, tool: str, cases: Iterable[Case], card: DeviceProperties
+    ) -> None:
+        """Runs the cases under one tool of compute-sanitizer, if that is installed."""
+        if not self._sanitizer:
             return
         self._worker.close()  # a GPU in exclusive mode takes one process at a time
-        for tool in sanitizers.TOOLS:
-            worker = sanitizers.SanitizedWorker(program, tool)
-            kernels: list[str] = []
-            try:
-                for case in cases:
-                    row = _about(case, card) | {"what": f"{tool}, {case}"}
-                    row |= self._outcome(worker, partial(equality.compare, case), END)
-                    self._add("sanitizers", row)
-                    kernels += row["kernels"] if row["status"] != "not reached" else []
-            finally:
-                log = worker.finish()
-            verdict = sanitizers.judge(log, kernels) if kernels else {"status": "not reached"}
-            self._add("sanitizers", {"what": f"{tool}'s log"} | verdict)
+        worker = sanitizers.SanitizedWorker(self._sanitizer, tool)
+        kernels: list[str] = []
+        try:
+            for case in cases:
+                row = _about(case, card) | {"what": f"{tool}, {case}"}
+                row |= self._outcome(worker, partial(equality.compare, case), END)
+                self._add(stage, row)
+                kernels += row["kernels"] if row["status"] != "not reached" else []
+        finally:
+            log = worker.finish()
+        verdict = sanitizers.judge(log, kernels) if kernels else {"status": "not reached"}
+        self._add(stage, {"what": f"{tool}'s log"} | verdict)
 
     def _sweep(self, workload: Workload) -> None:
+        if no_sweep := sweep.unavailable_reason():
+            self._add("sweep", {"what": "fparun", "status": "not installed", "cause": no_sweep})
+            return
         timings = self._record.rows["timings"]
-        if any(row["status"] in ("failed", "withheld") for row in timings):
-            # The sweep runs the timed kernels, and its report would give a faulty one's times.
+        if has_faulty_kernel(timings):
             self._add("sweep", {"what": "fparun", "status": "withheld"})
             return
+        self._worker.close()  # the sweep needs the card to itself
         batches = [row["batch"] for row in timings if "batch" in row]
         name = f"gpu-check-{self._record.started_at:%Y%m%d-%H%M%S}"
         folder = self._record.path.parent / "results" / name
-        seconds = self._deadline - self._record.seconds
+        seconds = self._left(END)
         print(f"sweep: into {folder}, for at most {max(0, seconds):.0f} s", flush=True)
         for row in sweep.run(workload, max(batches, default=1), folder, seconds):
             self._add("sweep", row)
@@ -129,7 +149,7 @@ class Stages:
             print(summary.of_step(stage, self._record.rows[stage][-1]), flush=True)
 
     def _left(self, end: float) -> float:
-        return self._seconds_before_sweep * end - self._record.seconds
+        return self._deadline * end - self._record.seconds
 
 
 def _identify() -> Row:

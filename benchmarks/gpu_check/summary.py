@@ -25,6 +25,7 @@ def of_check(record: Record) -> str:
         statuses = ", ".join(f"{count} {status}" for status, count in counts.items())
         lines.append(f"{_title(stage)}: {statuses or 'not reached'}")
     lines += [f"The sweep's report: {row['report']}" for row in rows["sweep"] if "report" in row]
+    lines += [row["cause"] for row in rows["sanitizers"] if row["status"] == "not installed"]
     verdict = f"{record.verdict.capitalize()} after {record.seconds:.0f} s"
     if record.verdict == "incomplete":
         verdict += f": nothing failed, but these stages did not run in full: {_gaps(record)}"
