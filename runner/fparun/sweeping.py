@@ -33,6 +33,7 @@ from fparun.storage.repeats import repeats_on_any_device
 from fparun.storage.writer import Store, open_store
 from fparun.support.durations import parse_duration
 from fparun.support.interrupts import Interrupts
+from fparun.support.printable import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -164,6 +165,7 @@ def sweep(
     command = resources.as_call("sweep", grid, out, repetitions)
     with open_session(checked, location, resources, command=command) as session:
         session.run(runs)
+    session.warn_if_gpu_was_shared()
     return rows_of(runs, location.folder)
 
 
@@ -195,6 +197,7 @@ class Session:
         self.progress = SweepProgress()
         self.out_of_time = False
         self._store = store
+        self._shared_runs = 0
         store.record.worker_seconds = self.progress.worker_seconds
         self._open_pool = open_pool
         self._deadline = deadline
@@ -204,7 +207,7 @@ class Session:
         self._cleanup = ExitStack()
 
     def run(self, runs: Iterable[Run], *, more_to_come: bool = False) -> None:
-        """Executes the runs that have no `ok` row, and saves their rows before it returns.
+        """Executes the runs that are not finished, and saves their rows before it returns.
 
         With `more_to_come`, idle workers are kept for the next round. At the deadline it returns
         early and sets `out_of_time`. Ctrl-C and SIGTERM raise `KeyboardInterrupt`.
@@ -217,6 +220,17 @@ class Session:
                 self._dispatcher.run(missing, self._should_continue, keep_workers=more_to_come)
             self._store.flush()
         self.out_of_time &= self.progress.ended < self.progress.total
+        if shared := self._store.shared:
+            self._shared_runs += sum(run.id in shared for run in missing)
+
+    def warn_if_gpu_was_shared(self) -> None:
+        """Warns of the session's runs whose rows are from a shared GPU."""
+        if self._shared_runs:
+            log.warning(
+                "Another program computed on the GPU during %s. Their times are left out; the same "
+                "command runs them again.",
+                counted(self._shared_runs, "run"),
+            )
 
     def close(self) -> None:
         self._cleanup.close()

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterable
 
+from fparun.analysis.groups import sizes
 from fparun.analysis.runs import BEST_FOUND, Runs
 from fparun.analysis.series import is_custom
+from fparun.analysis.shared_gpu import timed_rows
 from fparun.support.printable import counted, printable
 
 MIN_FILL = 0.5
 """The share of a GPU's capacity below which a launch understates its throughput."""
 MIN_CORE_SHARE = 0.9
+MAX_CLOCK_SPREAD = 0.1
 MAX_NAMED = 3
 
 
@@ -79,8 +82,9 @@ def _revisions(runs: Runs) -> str | None:
 
 def _underfilled(runs: Runs) -> str | None:
     shared = runs.series.index[runs.series["timing_mode"].isin(["batched", "packed"])]
-    fill = runs.rows["batch"].astype(float) / runs.rows["batch_capacity"].astype(float)
-    low = fill[(fill < MIN_FILL) & runs.rows["label"].isin(shared)]
+    rows = timed_rows(runs.rows)
+    fill = rows["batch"].astype(float) / rows["batch_capacity"].astype(float)
+    low = fill[(fill < MIN_FILL) & rows["label"].isin(shared)]
     if low.empty:
         return None
     names = runs.series["timed_as"][runs.rows["label"][low.index].unique()]
@@ -118,13 +122,50 @@ def _shared_core(runs: Runs) -> str | None:
     )
 
 
+def _gpu_shared(runs: Runs) -> str | None:
+    labels = [*runs.rows["label"][runs.rows["gpu_shared"]], *runs.cut_short]
+    if not labels:
+        return None
+    cut = len(runs.cut_short)
+    return (
+        f"Another program computed on the GPU during {counted(len(labels), 'run')} "
+        f"({list_names(labels)}). Their times are left out"
+        + (f", and so are the tours of {cut:,} that a time_limit ended" if cut else "")
+        + "; the same command runs them again."
+    )
+
+
+def _gpu_clocks(runs: Runs) -> str | None:
+    """Compares the clocks on one GPU model, set and city count, where times meet in a figure."""
+    rows = timed_rows(runs.rows)[["instance", "label", "gpu_clock_mhz"]].dropna()
+    clock, model = rows["gpu_clock_mhz"], rows["label"].map(runs.series["device_name"])
+    compared = clock.groupby([model, rows["instance"].map(sizes(runs))])
+    slow = clock * (1 + MAX_CLOCK_SPREAD) < compared.transform("max")
+    fast = clock > compared.transform("min") * (1 + MAX_CLOCK_SPREAD)
+    findings = []
+    for name in model[slow].unique():
+        low, high = (clock[each & (model == name)].sort_values() for each in (slow, fast))
+        findings.append(
+            f"{name} ran {list_names(rows['label'][low.index])} at down to {low.min():,.0f} MHz, "
+            f"and {list_names(rows['label'][high.index[::-1]])} at up to {high.max():,.0f} MHz."
+        )
+    if not findings:
+        return None
+    return (
+        f"Times on instances of one size were taken at GPU clocks over {MAX_CLOCK_SPREAD:.0%} "
+        f"apart, as when a card throttles. {' '.join(findings)}"
+    )
+
+
 _CHECKS: dict[str, Callable[[Runs], str | None]] = {
     "failures": _failures,
+    "gpu_shared": _gpu_shared,
     "uneven": _uneven,
     "best_found": _best_found,
     "instance_contents": _instance_contents,
     "revisions": _revisions,
     "underfilled": _underfilled,
+    "gpu_clocks": _gpu_clocks,
     "overruns": _overruns,
     "shared_core": _shared_core,
 }

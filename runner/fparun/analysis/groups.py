@@ -21,6 +21,7 @@ from fparun.analysis.inference import (
 )
 from fparun.analysis.nulls import TEXT, unless_null
 from fparun.analysis.runs import Runs
+from fparun.analysis.shared_gpu import timed_rows
 from fparun.analysis.speed import UNFINISHED
 from fparun.instances.catalogue import FILES_SET, TSPLIB_SET
 
@@ -179,9 +180,8 @@ def _shared_launches(runs: Runs, groups: "pd.Series[str]") -> dict[Hashable, Mar
     Instances that shared a launch have one time between them, so their spread leaves this out.
     """
     packed = runs.series["timed_as"][runs.series["timing_mode"] == "packed"]
-    rows = runs.rows.loc[
-        runs.rows["label"].isin(packed.index), ["instance", "label", "launch", "seconds"]
-    ]
+    rows = timed_rows(runs.rows)
+    rows = rows.loc[rows["label"].isin(packed.index), ["instance", "label", "launch", "seconds"]]
     rows = rows.assign(label=rows["label"].map(packed))
     launches = _grouped(rows, groups, "launch")["seconds"].agg(["sum", "size"])
     return {

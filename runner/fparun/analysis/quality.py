@@ -5,6 +5,7 @@ import pandas as pd
 
 from fparun.analysis.nulls import unless_null
 from fparun.analysis.runs import INSTANCE, OPTIMUM, SERIES, Runs
+from fparun.analysis.shared_gpu import timed_rows
 
 INSTANCE_AND_LABEL = ["instance", "label"]
 GAP_DIGITS = 9
@@ -40,9 +41,10 @@ def _times(runs: Runs) -> pd.DataFrame:
     """Time statistics by instance and label; null if the time of any run is not known.
 
     Settings that shared their launches are left out, since each one's time depends on the others.
+    So are runs on a shared GPU.
     """
-    rows = runs.rows[[*INSTANCE_AND_LABEL, "launch", "seconds"]]
-    timed = rows[~rows["label"].map(runs.series["mixed"])]
+    rows = timed_rows(runs.rows)[[*INSTANCE_AND_LABEL, "launch", "seconds"]]
+    timed = rows[~rows["label"].isin(runs.series.index[runs.series["mixed"]])]
     launch = timed.groupby([*INSTANCE_AND_LABEL, "launch"], sort=False)["seconds"].mean()
     launches = launch.groupby(INSTANCE_AND_LABEL)
     return pd.DataFrame(

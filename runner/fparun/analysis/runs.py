@@ -11,6 +11,7 @@ import pandas as pd
 from fpaco.errors import InputError, suggestion
 from fparun.analysis.nulls import TEXT
 from fparun.analysis.series import describe_series, split_setting, unique_names, with_series
+from fparun.analysis.shared_gpu import GPU_SHARED, SHARING_COLUMNS, without_shared_times
 from fparun.analysis.source import Results, Source
 from fparun.analysis.unfinished import JUDGED_COLUMNS, judged
 from fparun.columns import INSTANCE_CORRECTIONS, PARAMETERS, STOPS
@@ -32,12 +33,15 @@ _REQUIRED = [
     *("run_id", "instance", "instance_digest", "cities", "label", "seed", "optimum"),
     *("batch", "batch_capacity", "launch_id"),
 ]
-_REAL = ["optimum", "best_known", "cpu_seconds", "iterations_done", "ants", "device_bytes"]
+_REAL = [
+    *("optimum", "best_known", "cpu_seconds", "iterations_done", "ants", "device_bytes"),
+    "gpu_clock_mhz",
+]
 _REPETITIVE = [*SERIES, "instance", "instance_digest", "set", "label", "status"]
 _KEPT = [
     *("key", "seed", "status", "ok", "overran", "copy", "best_length", "final_length", "seconds"),
     *("cpu_seconds", "time_limit", "iterations_done", "launch", "batch", "batch_capacity"),
-    *("ants", "device_bytes"),
+    *("ants", "device_bytes", "gpu_shared", "gpu_clock_mhz"),
 ]
 
 
@@ -55,6 +59,8 @@ class Runs:
     """A row per label. `series.py` describes the names, and `current` the solver's revision."""
     instances: pd.DataFrame
     """A row per instance digest, by a name of its own, smallest first."""
+    cut_short: "pd.Series[str]"
+    """The given label of each run that `shared_gpu.py` leaves out of `rows`."""
     source: Source
     period: tuple[pd.Timestamp, pd.Timestamp]
     """When the first run and the last one started."""
@@ -101,12 +107,19 @@ def read_runs(results: Results, select: Selection | None = None) -> Runs:
     """Reads the results, judges their runs, and sorts them into instances and series."""
     source = Source(results)
     source.require(_REQUIRED)
-    rows = source.read([*_REQUIRED, *_REAL, "set", "started_at"])
+    rows = source.read([*_REQUIRED, *_REAL, *SHARING_COLUMNS, "set", "started_at"])
     if select:
         rows = select(rows)
     if rows.empty:
         raise InputError("no run has finished yet, so there is nothing to analyse")
-    rows = _compact(rows)
+    rows = without_shared_times(_compact(rows)).drop(columns="stop_reason")
+    cut_short = rows["label"][rows["cut_short"]].astype(TEXT)
+    rows = rows[~rows.pop("cut_short")]
+    if rows.empty:
+        raise InputError(
+            f"every run met its time_limit while {GPU_SHARED}, so there is nothing to analyse; "
+            "the same command runs them again"
+        )
     rows = with_series(judged(rows, source))
     series = describe_series(rows, _current_revisions(rows, source))
     instances = _describe_instances(rows)
@@ -116,6 +129,7 @@ def read_runs(results: Results, select: Selection | None = None) -> Runs:
         rows,
         series.set_index("label").sort_index(),
         instances.set_index("instance"),
+        cut_short,
         source,
         period,
     )

@@ -9,6 +9,7 @@ from fparun.analysis.inference import Launches, ratio_interval, time_margins
 from fparun.analysis.nulls import TEXT, unless_null
 from fparun.analysis.runs import Runs
 from fparun.analysis.series import placement
+from fparun.analysis.shared_gpu import GPU_SHARED, timed_rows
 
 MIN_USED_SHARE = 0.95
 """The share of its time limit that a run must use to count as stopped by that limit."""
@@ -38,16 +39,19 @@ def timings(runs: Runs) -> pd.DataFrame:
     table = groups.agg(
         runs=("ok", "size"),
         failed=("failed", "sum"),
-        launches=("launch", "nunique"),
         mean_gap_percent=("gap_percent", "mean"),
         mean_iterations=("iterations_done", "mean"),
         device_bytes=("device_bytes", "max"),
     )
-    table["mean_seconds"] = unless_null(groups["seconds"], "mean")
+    rows = timed_rows(rows.assign(group=groups.ngroup()))
+    timed = rows.groupby(keys, sort=False)
+    table.insert(2, "launches", timed["launch"].nunique().reindex(table.index, fill_value=0))
+    table["mean_seconds"] = unless_null(timed["seconds"], "mean")
     cities = runs.instances["cities"].reindex(table.index, level="instance")
-    table["ns_per_step"] = 1e9 * table["mean_seconds"] / (groups["tours"].mean() * cities)
+    tours = timed["tours"].mean().reindex(table.index)
+    table["ns_per_step"] = 1e9 * table["mean_seconds"] / (tours * cities)
     table["ran_to_limit"] = table["mean_seconds"] >= MIN_USED_SHARE * groups["time_limit"].max()
-    launches = rows["seconds"].groupby([groups.ngroup(), rows["launch"]]).agg(["sum", "size"])
+    launches = rows.groupby(["group", "launch"])["seconds"].agg(["sum", "size"])
     samples = np.split(launches.to_numpy(float), table["launches"].cumsum().to_numpy())[:-1]
     table["margins"] = [time_margins(Launches(*sample.T)) for sample in samples]
 
@@ -104,6 +108,7 @@ def _notes(pairs: pd.DataFrame) -> "pd.Series[str]":
         [
             (pairs["failed"] > 0, unfinished("", "")),
             (pairs["baseline_failed"] > 0, unfinished("baseline_", "the baseline's ")),
+            ((pairs["launches"] == 0) | (pairs["baseline_launches"] == 0), GPU_SHARED),
             # The ratio of two time limits says nothing of either solver.
             (pairs["ran_to_limit"] & pairs["baseline_ran_to_limit"], BOTH_LIMITED),
             (shortest <= 0, "a time was too short for the clock"),

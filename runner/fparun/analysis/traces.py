@@ -13,6 +13,7 @@ from fparun.analysis.groups import describe_groups
 from fparun.analysis.nulls import unless_null
 from fparun.analysis.quality import INSTANCE_AND_LABEL, with_descriptions
 from fparun.analysis.runs import BEST_FOUND, Runs
+from fparun.analysis.shared_gpu import timed_rows
 from fparun.analysis.unfinished import TRACE_COLUMNS
 from fparun.gaps import ROUNDING, gaps_percent
 
@@ -124,9 +125,11 @@ def _curve(points: Points, runs: int, number: int) -> Reals:
 
 
 def _solo(runs: Runs) -> pd.DataFrame:
+    """The runs that had their device to themselves."""
     solo = runs.series.index[runs.series["timing_mode"] == "solo"]
-    is_solo = runs.rows["label"].isin(solo)
-    return runs.rows if is_solo.all() else runs.rows[is_solo]
+    rows = timed_rows(runs.rows)
+    is_solo = rows["label"].isin(solo)
+    return rows if is_solo.all() else rows[is_solo]
 
 
 def _points(runs: Runs, rows: pd.DataFrame, by: str) -> Iterator[Points]:

@@ -73,7 +73,8 @@ def sweep(
 ) -> None:
     """Run every setting of a grid file on every instance, into Parquet files.
 
-    The same command again runs only what is missing or has failed.
+    The same command again runs only what is missing, has failed, or shared its GPU with another
+    program.
     """
     since = time.monotonic()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -100,6 +101,8 @@ def _show_plan(grid: "Grid", location: "Location") -> None:
     missing = missing_runs(runs, index.finished)
     print_plan(runs, missing)
     print(f"{format_size(grid)}; {len(missing):,} to do in {location}")
+    if shared := index.shared and sum(run.id in index.shared for run in missing):
+        print(f"{shared:,} of them ran while another program computed on the GPU, and run again.")
     print_forecasts(forecast(missing, list(index.descriptions)))
 
 
@@ -132,6 +135,7 @@ def _conclude(session: "Session", planned: int, location: "Location", seconds: f
         earlier = f", and {planned - progress.total:,} before" if planned > progress.total else ""
         say(f"{counted(progress.ok, 'run')} done in {format_duration(seconds)}{earlier}.")
     _say_gpu_shares(progress)
+    session.warn_if_gpu_was_shared()
     say_failures(progress, location)
     if session.out_of_time:
         left = counted(progress.total - progress.ended, "run")

@@ -114,10 +114,14 @@ def _conclude(race: "Race", session: "Session", grid: "Grid", location: "Locatio
     """Prints how the race ended and what to do next, and returns the exit status."""
     from fparun.storage.layout import WINNER_FILE
 
+    session.warn_if_gpu_was_shared()
     sweep.say_failures(session.progress, location)
     if session.out_of_time:
         say("Stopped by --max-time with no winner yet; the same command resumes the race.")
         return ExitStatus.OUT_OF_TIME
+    if race.next_trials:
+        say("Stopped with no winner yet: a time_limit on a shared GPU gives no fair tours.")
+        return ExitStatus.RUNS_FAILED
     if race.winner is None:
         say("There is no winner: every setting failed.")
         return ExitStatus.RUNS_FAILED

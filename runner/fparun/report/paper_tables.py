@@ -8,6 +8,7 @@ import pandas as pd
 from fparun.analysis.groups import speedups_over
 from fparun.analysis.leaders import leaders
 from fparun.analysis.runs import OPTIMUM
+from fparun.analysis.shared_gpu import timed_rows
 from fparun.report import wording
 from fparun.report.data import ReportData
 from fparun.report.instance_rows import InstanceRows, Record
@@ -165,7 +166,7 @@ def _fastest(data: ReportData) -> set[tuple[str, str]]:
     """The rows and labels whose times a test sets apart. Only solo runs can be paired."""
     if len(data.timed) < 2 or (data.timed["timing_mode"] != "solo").any():
         return set()
-    rows = data.runs.rows
+    rows = timed_rows(data.runs.rows)
     values = rows[["instance", "label", "seed"]].assign(
         value=rows["seconds"].where(rows["ok"], math.inf)
     )

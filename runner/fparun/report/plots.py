@@ -37,7 +37,7 @@ def instances_plot(data: ReportData) -> Iterator[Plot]:
         return
     hits = data.targets[1]
     measures = [
-        ("Time for the budget", finished, "mean_seconds"),
+        ("Time for the budget", finished.dropna(subset="mean_seconds"), "mean_seconds"),
         (
             f"Time to a gap of {data.target_gap:g}%",
             hits[hits["median_seconds"] < math.inf],

@@ -79,11 +79,11 @@ def _values(data: ReportData, label: str) -> str:
 def hardware_table(data: ReportData) -> Iterator[Table]:
     keys = ["device", "device_name", "cpu_model", "cpu_cores", "code_digest", *VERSIONS]
     rows = data.runs.rows
-    chunks = data.runs.source.look_up(
-        rows.loc[rows["status"] == "ok", ["key"]], [*keys, "host", "seconds"]
-    )
+    chunks = data.runs.source.look_up(rows.loc[rows["status"] == "ok", ["key"]], [*keys, "host"])
     sums = [
-        chunk.groupby([*keys, "host"], dropna=False)["seconds"].agg(["size", "sum"])
+        chunk.join(rows["seconds"])
+        .groupby([*keys, "host"], dropna=False)["seconds"]
+        .agg(["size", "sum"])
         for chunk in chunks
     ]
     if not sums:
@@ -118,7 +118,10 @@ def hardware_table(data: ReportData) -> Iterator[Table]:
         text_column("Code", frame["code_digest"].astype(TEXT).str[:8].fillna(MISSING)),
         text_column("Versions", software),
     ]
-    yield Table("hardware", "Where the finished runs were timed.", columns, frame)
+    caption = "Where the finished runs were timed."
+    if rows["gpu_shared"].any():
+        caption += " The search time leaves out the runs on a shared GPU."
+    yield Table("hardware", caption, columns, frame)
 
 
 def cost(data: ReportData) -> Iterator[Passage]:

@@ -112,6 +112,7 @@ def _caption(data: ReportData, rows: pd.DataFrame, baseline: str) -> str:
             "Each side runs its own budget, so read speed beside the gap.",
         ]
     if rows["mean_seconds"].isna().any():
-        sentences.append("A setting has no point where one of its runs did not finish.")
+        other = ", or all shared a GPU" if data.runs.rows["gpu_shared"].any() else ""
+        sentences.append(f"A setting has no point where one of its runs did not finish{other}.")
     sentences.append(wording.hardware_note(data.timed[data.timed.index.isin(rows["label"])]))
     return " ".join(filter(None, sentences))

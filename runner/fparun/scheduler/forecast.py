@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from fparun.grid.plan import Case, Run
 from fparun.storage.reader import read_rows
+from fparun.storage.repeats import on_shared_gpu
 
 _CASE = ["instance_digest", "setting", "revision"]
 _TIMING = ["seconds", "setup_seconds", "batch", "batch_capacity"]
@@ -62,9 +63,8 @@ class _Timing(NamedTuple):
 def _timings(parts: Sequence[Path]) -> dict[Hashable, _Timing]:
     """The timing of each stored case, on the device model that ran it last."""
     rows = read_rows(parts, [*_CASE, *_TIMING])
-    rows = (
-        rows[rows["status"] == "ok"].dropna(subset=["seconds", "batch"]).sort_values("started_at")
-    )
+    rows = rows[(rows["status"] == "ok") & ~on_shared_gpu(rows)]
+    rows = rows.dropna(subset=["seconds", "batch"]).sort_values("started_at")
     rows = rows[rows["device_name"] == rows.groupby(_CASE)["device_name"].transform("last")]
     # A row's times are its share of its launch.
     rows = rows.assign(launch=(rows["seconds"] + rows["setup_seconds"].fillna(0)) * rows["batch"])

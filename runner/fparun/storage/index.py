@@ -12,6 +12,11 @@ from fparun.grid import Grid
 from fparun.storage import reader
 from fparun.storage.sources import SourceRecords
 
+IS_OK = pc.field("status") == "ok"
+IS_FINAL = IS_OK & ~pc.field("gpu_shared").isin([True])
+"""Selects the rows that no sweep runs again: those with a tour, and a time that can be used."""
+
+_OUTCOME = pa.schema(SCHEMA.field(name) for name in ("run_id", "status", "gpu_shared"))
 _DESCRIPTION = [
     *("instance_digest", "instance", "set", "optimum", "best_known"),
     *("setting", "label", "algorithm", "revision", "device_name"),
@@ -24,7 +29,9 @@ class FolderIndex:
     def __init__(self, folder: Path, grid: Grid) -> None:
         self.finished: set[str] = set()
         self.unfinished: dict[Path, set[str]] = {}
-        """The runs that have failed or timed out, by part."""
+        """The runs whose rows are not final, by part."""
+        self.shared: set[str] = set()
+        """The runs whose only `ok` rows are from a shared GPU. They are not `finished`."""
         self.descriptions: dict[Path, list[Row]] = {}
         """The distinct instances, settings and devices of each part that can be read."""
         self.damaged: list[Path] = []
@@ -38,6 +45,7 @@ class FolderIndex:
                 schemas.append(reader.part_schema(part))
             except reader.DamagedPartError:
                 self.damaged.append(part)
+        self.shared -= self.finished
         self.schema = _schema(folder, schemas, grid)
 
     @property
@@ -45,13 +53,18 @@ class FolderIndex:
         return self._rows > len(self.finished.union(*self.unfinished.values()))
 
     def _add(self, part: Path) -> None:
-        schema = pa.schema(SCHEMA.field(name) for name in ("run_id", "status", *_DESCRIPTION))
+        schema = pa.schema(SCHEMA.field(name) for name in (*_OUTCOME.names, *_DESCRIPTION))
         table = conform_to_schema(reader.read_part(part, schema.names), schema)
-        ok = pc.equal(table["status"], "ok")
-        self.finished.update(table["run_id"].filter(ok).to_pylist())
-        self.unfinished[part] = set(table["run_id"].filter(pc.invert(ok)).to_pylist())
+        self.finished |= run_ids_where(table, IS_FINAL)
+        self.unfinished[part] = run_ids_where(table, ~IS_FINAL)
+        self.shared |= run_ids_where(table, IS_OK & ~IS_FINAL)
         self.descriptions[part] = table.group_by(_DESCRIPTION).aggregate([]).to_pylist()
         self._rows += len(table)
+
+
+def run_ids_where(table: pa.Table, condition: pc.Expression) -> set[str]:
+    """The ids of the rows that meet a condition on their outcome, such as `IS_FINAL`."""
+    return set(conform_to_schema(table, _OUTCOME).filter(condition)["run_id"].to_pylist())
 
 
 def foreign_files(folder: Path) -> list[Path]:

@@ -1,8 +1,9 @@
 """The rule for rows that repeat a `run_id`, as when folders are copied or read together.
 
-On one device model, an `ok` row comes before the rest, and then the earliest. Rows of different
-models all stay, since each has a time of its own. With no time limit a run has only one tour, so
-rows whose tours differ are not the same run, and neither replaces the other.
+On one device model, an `ok` row comes before the rest, then one that had its GPU to itself, and
+then the earliest. Rows of different models all stay, since each has a time of its own. With no time
+limit a run has only one tour, so rows whose tours differ are not the same run, and neither replaces
+the other.
 """
 
 from typing import TYPE_CHECKING
@@ -17,12 +18,17 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RULE_COLUMNS = [
-    *("run_id", "status", "device_name", "started_at"),
+    *("run_id", "status", "device_name", "gpu_shared", "started_at"),
     *("instance", "algorithm", "setting", "time_limit", "best_length"),
 ]
 """The columns that the rule reads. It compares `tour` too, where a frame has that column."""
 FOLDER = "folder"
 """An optional column with each row's folder, for a refusal to name."""
+
+
+def on_shared_gpu(rows: "pd.DataFrame") -> "pd.Series[bool]":
+    """Whether another program is known to have computed on each row's GPU."""
+    return rows["gpu_shared"].astype("boolean").fillna(False).astype(bool)
 
 
 def one_row_per_run(rows: "pd.DataFrame") -> "pd.DataFrame":
@@ -73,7 +79,8 @@ def _repeated(rows: "pd.DataFrame") -> "pd.DataFrame":
     ]
     unplaced = failed & repeated["device_name"].isna()
     repeated = repeated.assign(result=np.array(results, object), failed=failed, unplaced=unplaced)
-    return repeated.sort_values(["failed", "unplaced", "started_at"])
+    repeated["gpu_shared"] = on_shared_gpu(repeated)
+    return repeated.sort_values(["failed", "unplaced", "gpu_shared", "started_at"])
 
 
 def _check_agreement(repeated: "pd.DataFrame") -> None:

@@ -30,8 +30,15 @@ from fparun.instances.kept import write_instance
 from fparun.storage import reader
 from fparun.storage.checksum import as_parquet
 from fparun.storage.files import FolderWriter
-from fparun.storage.index import FolderIndex, check_is_for_results, foreign_files
-from fparun.storage.layout import GRIDS
+from fparun.storage.index import (
+    IS_FINAL,
+    IS_OK,
+    FolderIndex,
+    check_is_for_results,
+    foreign_files,
+    run_ids_where,
+)
+from fparun.storage.layout import GRIDS, REPEATED
 from fparun.storage.lock import locked
 from fparun.storage.mending import mend, write_headers
 from fparun.storage.records import SweepRecord
@@ -58,6 +65,8 @@ class Store:
         self.record = SweepRecord.starting(command, grid, folder)
         self.files = FolderWriter(folder, self.record)
         self.finished = index.finished
+        """The runs that this command need not run. It gives a shared GPU only one try at each."""
+        self.shared = index.shared
         self._unfinished = index.unfinished
         self._schema = index.schema
         self._sources = index.sources
@@ -80,7 +89,7 @@ class Store:
             log.warning("%s keeps pandas from reading %s correctly; move it.", path.name, folder)
 
     def add(self, rows: Iterable[Row]) -> None:
-        """Buffers rows for the next flush. A row replaces a failed or timed-out one of its run."""
+        """Buffers rows for the next flush. A row replaces one of its run that is not final."""
         for row in rows:
             self._sources.keep_data(row, self.files.write)
             self._waiting.append(row)
@@ -110,7 +119,7 @@ class Store:
             self._add_result_columns()
             tables = [conform_to_schema(each, self._schema) for each in self._waiting_tables]
             new = pa.concat_tables([as_table(self._waiting, self._schema), *tables])
-            self._write(new)
+            self._write(self._without_outranked(new))
             self.record.runs += len(new)
             self._waiting, self._waiting_tables, self._waiting_bytes = [], [], 0
         if self._open_rows.nbytes >= PART_BYTES:
@@ -126,21 +135,33 @@ class Store:
             write_headers(self.files, schema)
             self._open_rows, self._schema = conform_to_schema(self._open_rows, schema), schema
 
+    def _without_outranked(self, new: pa.Table) -> pa.Table:
+        """Sets aside the failed rows of runs that already have a tour from a shared GPU."""
+        outranked = _is_among(run_ids_where(new, ~IS_OK) & self.shared) & ~IS_OK
+        if len(aside := new.filter(outranked)):
+            name = f"{self.files.name}-{self.record.runs}.parquet"
+            self.files.write(self.folder / REPEATED / name, as_parquet(aside))
+            return new.filter(~outranked)
+        return new
+
     def _write(self, new: pa.Table) -> None:
         part = self.folder / f"part-{self.files.name}-{self._number:05}.parquet"
         run_ids = set(new["run_id"].to_pylist())
         kept = self._open_rows.filter(~_is_among(run_ids))
         table = pa.concat_tables([kept, new]).combine_chunks()
-        # Earlier failures go first, so that a crash leaves a run missing and never there twice.
-        for other, failed in self._unfinished.items():
-            if other != part and (retried := failed & run_ids):
-                self.files.edit_part(other, partial(_without_failures, retried))
-            failed -= run_ids
+        # Earlier rows go first, so that a crash leaves a run missing and never there twice.
+        for other, unfinished in self._unfinished.items():
+            if other != part and (retried := unfinished & run_ids):
+                self.files.edit_part(other, partial(_without_unfinished, retried))
+            unfinished -= run_ids
         self.files.write(part, as_parquet(table))
         self._open_rows = table
-        if failed := set(new["run_id"].filter(pc.not_equal(new["status"], "ok")).to_pylist()):
-            self._unfinished.setdefault(part, set()).update(failed)
+        if unfinished := run_ids_where(new, ~IS_FINAL):
+            self._unfinished.setdefault(part, set()).update(unfinished)
+        failed = run_ids_where(new, ~IS_OK)
         self.finished |= run_ids - failed
+        self.shared -= run_ids
+        self.shared |= unfinished - failed
         on_gpu = pc.and_(pc.equal(new["status"], "ok"), pc.equal(new["device"], "cuda"))
         self.new_gpus.update(filter(None, new["device_name"].filter(on_gpu).unique().to_pylist()))
 
@@ -172,8 +193,9 @@ def _is_among(run_ids: Set[str]) -> pc.Expression:
     return pc.field("run_id").isin(pa.array(run_ids, STRING))
 
 
-def _without_failures(run_ids: Set[str], table: pa.Table) -> pa.Table:
-    return table.filter(~_is_among(run_ids) | (pc.field("status") == "ok"))
+def _without_unfinished(run_ids: Set[str], table: pa.Table) -> pa.Table:
+    final = IS_FINAL if "gpu_shared" in table.column_names else IS_OK
+    return table.filter(~_is_among(run_ids) | final)
 
 
 def _gpu_models(stored: list[Row], grid: Grid) -> set[str]:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from fpaco.errors import InputError
 from fpaco.instance import Instance
+from fparun.analysis.shared_gpu import SHARING_COLUMNS, without_shared_times
 from fparun.analysis.source import Source
 from fparun.analysis.unfinished import JUDGED_COLUMNS, judged
 from fparun.errors import SweepError
@@ -79,8 +80,8 @@ def tune(
     -------
     pandas.DataFrame
         A row for each setting, the best first. The one whose `outcome` is "winner" is also written
-        to `_best.yaml` in the results folder. There is no winner if `max_time` ran out, or if
-        every setting failed.
+        to `_best.yaml` in the results folder. There is no winner if `max_time` ran out, if every
+        setting failed, or if runs met their `time_limit` on a GPU that another program used.
 
     Raises
     ------
@@ -99,7 +100,9 @@ def tune(
     location = race_location(checked, out)
     command = resources.as_call("tune", grid, out, repetitions)
     with open_session(checked, location, resources, command=command) as session:
-        return standings_of(run_race(checked, location.folder, session), checked)
+        race = run_race(checked, location.folder, session)
+    session.warn_if_gpu_was_shared()
+    return standings_of(race, checked)
 
 
 def race_location(grid: Grid, out: str | PathLike[str] | None) -> Location:
@@ -126,7 +129,10 @@ def check_raceable(grid: Grid) -> None:
 
 
 def run_race(grid: Grid, folder: Path, session: Session) -> Race:
-    """Runs a race to its end and writes the winner's file, unless the session runs out of time."""
+    """Runs a race to its end and writes the winner's file.
+
+    It stops early if the session runs out of time, or at a round whose tours a shared GPU spoilt.
+    """
     settings = {setting.text: setting for setting in grid.settings}
     trials = _trials(grid)
     race = Race(list(settings), len(trials))
@@ -139,7 +145,10 @@ def run_race(grid: Grid, folder: Path, session: Session) -> Race:
         trial_of = {
             run.id: numbered[InstanceRepetition(run.case.instance, run.repetition)] for run in runs
         }
-        race.record_round(_judged_rows(folder, trial_of))
+        rows = _judged_rows(folder, trial_of)
+        if rows["cut_short"].any():
+            break
+        race.record_round(rows)
         log.info("%s", _round_summary(race, len(trials)))
     if race.winner:
         _write_winner(grid, settings[race.winner], folder)
@@ -184,9 +193,10 @@ def _runs(
 def _judged_rows(folder: Path, trial_of: Mapping[str, int]) -> pd.DataFrame:
     """A row for each of these run ids that has one, with its `trial`."""
     source = Source(folder)
-    rows = source.read([*COLUMNS, *JUDGED_COLUMNS])
+    rows = source.read([*COLUMNS, *JUDGED_COLUMNS, *SHARING_COLUMNS])
     rows = rows.assign(trial=rows["run_id"].map(trial_of)).dropna(subset="trial")
-    rows = judged(rows, source).sort_values(["ok", "trial"], ascending=[False, True])
+    rows = judged(without_shared_times(rows), source)
+    rows = rows.sort_values(["ok", "trial", "gpu_shared"], ascending=[False, True, True])
     return rows.drop_duplicates("run_id")
 
 
