@@ -17,6 +17,9 @@ Value = float | str | None
 Parameters = Mapping[str, Any]
 """The checked `Value` of each of an algorithm's parameters, by name."""
 
+KERNEL_TIMEOUT = 30.0
+"""Far longer than the chunks of iterations that a search is given; see `CHUNK_SECONDS`."""
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -144,8 +147,8 @@ class Algorithm:
     """Values that reach, in a dozen iterations, the branches that otherwise take a long run."""
     variant_of: "Algorithm | None" = None
     """The built-in algorithm whose searches it runs in, and whose results its own depend on."""
-    kernel_timeout: float = math.inf
-    """The seconds after which a chunk of iterations on the GPU counts as hung."""
+    kernel_timeout: float = KERNEL_TIMEOUT
+    """The seconds after which a kernel counts as hung. `hang_limit` adds to it by the work."""
 
     @property
     def defaults(self) -> Parameters:

@@ -16,6 +16,10 @@ class DeviceMemoryError(DeviceError):
     """A batch did not fit in the GPU's memory. The device is unharmed: try a smaller one."""
 
 
+class KernelHangError(DeviceError):
+    """A kernel has not ended in its time. It keeps the GPU until its process ends."""
+
+
 class GpuSetupError(DeviceError):
     """No retry can help: the driver, CuPy or NVRTC does not fit, or a kernel does not compile."""
 

@@ -21,6 +21,10 @@ CHUNK_SECONDS = 0.4
 """Well short of a display's 2 s watchdog, and short enough for Ctrl-C to feel prompt."""
 GROWTH = 4
 """A chunk is at most this many times the iterations whose speed has been measured."""
+MAX_OVERSHOOT = 0.1
+"""The most that iterations after a target may add to a run's time."""
+MIN_CHUNK_SECONDS = 0.005
+"""In a shorter chunk, the time to launch it would count for too much."""
 
 
 class Colony(NamedTuple):
@@ -53,6 +57,12 @@ class Batch:
     @property
     def max_ants(self) -> int:
         return max(int(colony.parameters["ants"]) for colony in self.colonies)
+
+    @property
+    def estimated_seconds(self) -> float:
+        """Rough seconds for one iteration of every colony on one core, or 0 if that is unknown."""
+        estimate = partial(self.algorithm.estimated_seconds, self.instance.cities)
+        return sum(estimate(colony.parameters) for colony in self.colonies)
 
     def instance_of(self, colony: Colony) -> Instance:
         return colony.instance or self.instance
@@ -150,6 +160,8 @@ class ConvergenceLog:
         self._improvements: list[Int64s] = []
         self._chunk_ends = [(0, 0.0)]
         self.iterations_done = np.zeros(len(batch.colonies), np.int64)
+        self.iterations_timed = 0
+        """The iterations of all chunks. On a GPU, the last chunk may go on past the targets."""
         self.seconds = 0.0
         self.interrupted = False
 
@@ -169,6 +181,11 @@ class ConvergenceLog:
     def reached_target(self) -> NDArray[np.bool_]:
         return self.best <= self.targets
 
+    @property
+    def overshot(self) -> bool:
+        """Whether the iterations after the targets are more than `MAX_OVERSHOOT` of the rest."""
+        return self.iterations_timed - self.iterations > MAX_OVERSHOOT * self.iterations
+
     def add_chunk(self, history: Int64s, seconds: float) -> None:
         # A full GPU's history has a million entries, and the GPU waits for this: so few passes.
         improves = np.empty(history.shape, bool)
@@ -184,6 +201,7 @@ class ConvergenceLog:
         self._improvements.append(found)
         np.minimum.at(self.best, found[0], found[2])
         self.iterations_done += counts
+        self.iterations_timed += len(history)
         self.seconds += seconds
         self._chunk_ends.append((int(self.iterations_done.max()), self.seconds))
 
@@ -231,15 +249,12 @@ def drive(
         else:
             seconds = clock(partial(search.advance, convergence.iterations, count))
         convergence.add_chunk(search.history(count), seconds)
-        # The time to a target is the result, so the chunk that overshoots it must be short.
-        max_chunk = (
-            convergence.iterations * GROWTH if stop.target_gap is None else convergence.iterations
-        )
         try:
             if progress:
                 progress(convergence.iterations, convergence.seconds)
         except StopIteration:
             convergence.interrupted = True
+        max_chunk = _max_chunk(convergence, stop)
         count = _next_chunk(convergence, stop, convergence.seconds_per_iteration, max_chunk)
     return convergence
 
@@ -260,6 +275,15 @@ def stop_reason(convergence: ConvergenceLog, colony: int, stop: Stop) -> StopRea
 
 def _last_iteration(stop: Stop) -> int:
     return stop.iterations or MAX_ITERATIONS
+
+
+def _max_chunk(convergence: ConvergenceLog, stop: Stop) -> int:
+    """The longest chunk that may follow. The time to a target is a result, so it is short then."""
+    grown, pace = convergence.iterations * GROWTH, convergence.seconds_per_iteration
+    if stop.target_gap is None or not pace:
+        return grown
+    short = max(1, MAX_OVERSHOOT * convergence.iterations, MIN_CHUNK_SECONDS / pace)
+    return min(grown, int(short))
 
 
 def _next_chunk(

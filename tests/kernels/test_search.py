@@ -77,3 +77,13 @@ def test_a_time_limit_is_met_to_half_an_iteration(seconds_per_iteration):
 
 def test_even_a_tiny_time_limit_leaves_a_tour():
     assert run(Stop(time_limit=1e-9), known_pace=1.0)[1] == [1]
+
+
+@pytest.mark.parametrize("reached_at", [60, 129, 1000, 5000])
+def test_a_run_of_many_chunks_overshoots_its_target_by_at_most_a_tenth(reached_at):
+    convergence, chunks = run(
+        Stop(10**6, target_gap=1), lambda i: [9 if i + 1 < reached_at else 5], targets=(5,)
+    )
+    assert convergence.iterations == reached_at
+    assert sum(chunks) <= 1.1 * reached_at
+    assert not convergence.overshot

@@ -1,7 +1,9 @@
 """The only module that talks to CuPy. Import it only to run on a GPU."""
 
+import atexit
 import math
 import os
+import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -14,7 +16,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from fpaco.cache import writable_cache
 from fpaco.cuda.launch import SHARED_WITHOUT_OPT_IN, DeviceProperties, KernelSpec, LaunchPlan
-from fpaco.errors import DeviceError, DeviceMemoryError, GpuSetupError
+from fpaco.errors import DeviceError, DeviceMemoryError, GpuSetupError, KernelHangError
 from fpaco.source import PACKAGE
 
 _WHAT_TO_INSTALL = "A GPU needs the extra cuda12 or cuda13; `fparun doctor` gives the command."
@@ -49,14 +51,17 @@ class HostClock:
 
     @contextmanager
     def stopped(self) -> Iterator[None]:
-        start = time.perf_counter()
+        stopped_at = self()
         yield
-        self._waited += time.perf_counter() - start
+        self._waited = time.perf_counter() - stopped_at
 
 
 host_clock = HostClock()
 _last_timed: list[Callable[[], float]] = []
 """The wait for the timed work that was queued last, while that may still run."""
+_busy_until = -math.inf
+"""When the last timed work ended, by `time.monotonic`."""
+_hung = False
 
 
 @cache
@@ -117,14 +122,15 @@ def upload(array: NDArray[Any]) -> DeviceArray:
     host = np.ascontiguousarray(array)
     if host.dtype.names:
         host = host.view(np.uint8)
-    device = cupy.empty(host.shape, host.dtype)
     wait_for_timed_work()
+    device = cupy.empty(host.shape, host.dtype)
     device.set(host)
     _stream().synchronize()  # CuPy only queues the copy, and lets go of `host`
     return device
 
 
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
+    wait_for_timed_work()
     return cupy.zeros(shape, dtype)
 
 
@@ -191,38 +197,61 @@ def start_timed(work: Callable[[], None], timeout: float = math.inf) -> Callable
     """Queues work between two events. Returns the function that waits for it and gives its seconds.
 
     Whatever is queued meanwhile follows the second event on our one stream, and so is not counted.
-    Work that takes over `timeout` seconds raises `DeviceError`: only a new process ends it.
+    Work that takes over `timeout` seconds raises `KernelHangError`: only a new process ends it.
     """
     start, end = cupy.cuda.Event(), cupy.cuda.Event()
     start.record()
     work()
     end.record()
-    deadline = time.monotonic() + timeout
+    queued = time.monotonic()
 
     def wait() -> float:
+        global _busy_until, _hung
         with host_clock.stopped():
             # A blocking wait would hold back Ctrl-C, and after a fault `end.done` stays false.
             while cupy.cuda.runtime.eventQuery(end.ptr) == NOT_READY:
-                if time.monotonic() > deadline:
-                    raise DeviceError(f"the kernel hangs: it has not ended in {timeout:g} s")
+                if time.monotonic() > queued + timeout:
+                    _hung = True
+                    raise KernelHangError(f"the kernel hangs: it has not ended in {timeout:.0f} s")
                 time.sleep(POLL_SECONDS)
             end.synchronize()
-        return float(cupy.cuda.get_elapsed_time(start, end)) / 1000
+        seconds = float(cupy.cuda.get_elapsed_time(start, end)) / 1000
+        # Not the present time: the host may have come to wait long after the work had ended.
+        _busy_until = min(queued + seconds, time.monotonic())
+        return seconds
 
     _last_timed[:] = [wait]
     return wait
 
 
+def idle_seconds() -> float:
+    """The time since the GPU last did timed work."""
+    wait_for_timed_work()
+    return time.monotonic() - _busy_until
+
+
 def wait_for_timed_work() -> None:
-    """Waits for another batch's search, which a blocking call would await past its timeout."""
+    """Waits for another batch's search, as every call that may block must do first.
+
+    A copy, an allocation or the loading of a kernel would wait for it with no limit.
+    """
     for wait in _last_timed:
         wait()
     _last_timed.clear()
 
 
+@atexit.register
+def _exit_past_hung_kernel() -> None:
+    """Ends the process before CuPy unloads its modules, which would wait for a hung kernel."""
+    if _hung:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(1)
+
+
 @cache
 def _kernel(spec: KernelSpec) -> Any:
-    wait_for_timed_work()  # as loading a kernel may
+    wait_for_timed_work()
     kernel = cupy.RawKernel(spec.code, spec.name, options=spec.options)
     with _using_nvrtc(), _blaming_the_source(spec):
         _check_architecture()

@@ -53,13 +53,11 @@ def verify_once(batch: Batch, launch_plan: LaunchPlan) -> None:
         )
 
 
-def first_difference(batch: Batch, chunks: Sequence[int]) -> str | None:
+def first_difference(batch: Batch, chunks: Sequence[int], timeout: float = math.inf) -> str | None:
     """Runs a batch on the GPU and its colonies on the CPU, and says where the bits first differ."""
     from fpaco.cuda import gpu
 
-    # Only the GPU's clock gives up on a kernel that hangs.
-    timeout = batch.algorithm.kernel_timeout
-    clock = partial(gpu.event_clock, timeout=timeout) if timeout < math.inf else cpu_clock
+    clock = partial(gpu.event_clock, timeout=timeout)
     with gpu.in_use():
         on_gpu = _snapshot(cuda_search(batch.algorithm)(batch), batch, chunks, clock)
     for colony in range(len(batch.colonies)):
@@ -74,7 +72,9 @@ def first_difference(batch: Batch, chunks: Sequence[int]) -> str | None:
 
 
 def _failure(batch: Batch, chunks: Sequence[int]) -> str | None:
-    difference = first_difference(batch, chunks)
+    from fpaco.cuda.clock import hang_limit
+
+    difference = first_difference(batch, chunks, hang_limit(batch))
     return difference and f"{batch.instance.name} ({difference})"
 
 

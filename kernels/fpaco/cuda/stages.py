@@ -5,9 +5,10 @@ from contextlib import contextmanager
 from functools import partial
 
 from fpaco.cuda import gpu
+from fpaco.cuda.clock import WarmClock
 from fpaco.cuda.launch import cuda_search
 from fpaco.cuda.warmup import warm_up
-from fpaco.search import Batch, Progress, Searched, drive, first_chunk
+from fpaco.search import Batch, ConvergenceLog, Progress, Searched, drive, first_chunk
 from fpaco.stop import Stop
 
 
@@ -21,7 +22,8 @@ class StagedSearch:
     def __init__(self, batch: Batch, stop: Stop) -> None:
         with gpu.in_use():
             self._batch, self._seconds_per_iteration = warm_up(batch)
-        self._stop, self._timeout = stop, batch.algorithm.kernel_timeout
+            self._clock = WarmClock(batch)
+        self._stop = stop
         self._under_way: Callable[[], float] | None = None
         self._memory = gpu.MemoryMeter()
         self._setup_seconds = 0.0
@@ -29,24 +31,33 @@ class StagedSearch:
             self._search = cuda_search(batch.algorithm)(self._batch)
 
     def start(self) -> None:
-        """Queues the first chunk of iterations, and returns at once."""
+        """Queues the first chunk of iterations, and returns without waiting for it."""
         count = first_chunk(self._batch, self._stop, self._seconds_per_iteration)
         with self._stage():
-            self._under_way = gpu.start_timed(
-                partial(self._search.advance, 0, count), self._timeout
-            )
+            self._under_way = self._clock.start(partial(self._search.advance, 0, count))
 
     def finish(self, progress: Progress | None = None) -> Searched:
         """Runs the search to its end, and frees its memory on the GPU."""
         batch, pace = self._batch, self._seconds_per_iteration
-        clock = partial(gpu.event_clock, timeout=self._timeout)
         with self._stage():
             convergence = drive(
-                self._search, batch, self._stop, clock, pace, progress, self._under_way
+                self._search, batch, self._stop, self._clock, pace, progress, self._under_way
             )
             tours = self._search.tours()
         del self._search
+        if convergence.overshot:
+            convergence = self._timed_again(convergence.iterations)
         return Searched(batch, convergence, tours, self._setup_seconds, "cuda", self._memory.total)
+
+    def _timed_again(self, iterations: int) -> ConvergenceLog:
+        """The same search, cut at the iteration that is now known to reach its target.
+
+        Only a run of a few short chunks overshoots by so much, so this costs little.
+        """
+        batch, pace = self._batch, self._seconds_per_iteration
+        with gpu.in_use():
+            search = cuda_search(batch.algorithm)(batch)
+            return drive(search, batch, Stop(iterations), self._clock, pace)
 
     @contextmanager
     def _stage(self) -> Iterator[None]:

@@ -1,17 +1,15 @@
 """The GPU's warm-up before any clock runs: the self-test, and the autotuning of the layout."""
 
 from dataclasses import replace
-from functools import partial
 
 from fpaco.cuda import gpu, selftest
+from fpaco.cuda.clock import WarmClock
 from fpaco.cuda.launch import cuda_search
 from fpaco.search import Batch, drive
 from fpaco.stop import Stop
 
 WARM_UP = Stop(iterations=89, time_limit=0.2)
-"""Chunks of 1, 4, 20 and 64 iterations. In the last, the card is warm and launches hardly count."""
-CLOCK_WARM_UP = Stop(time_limit=0.25)
-"""An idle card runs at a fraction of its clock, so a process first keeps it busy for this long."""
+"""Chunks of 1, 4, 20 and 64 iterations. In the last, the launches hardly count."""
 MOSTLY_IDLE = 0.5
 """Below this share of the card's capacity, another layout than the first may be faster."""
 
@@ -38,11 +36,7 @@ def _layouts_to_time(batch: Batch) -> tuple[str | None, ...]:
 def _seconds_per_iteration(batch: Batch) -> float:
     search = cuda_search(batch.algorithm)
     launch_plan = search.launch_plan(batch, gpu.card())
-    # Rounded, so that the launches of a grid of settings share one warm-up.
-    estimated_seconds = sum(
-        batch.algorithm.estimated_seconds(batch.instance.cities, colony.parameters)
-        for colony in batch.colonies
-    )
+    estimated_seconds = batch.estimated_seconds
     key = (
         batch.algorithm.name,
         batch.instance.cities,
@@ -50,6 +44,7 @@ def _seconds_per_iteration(batch: Batch) -> float:
         launch_plan,
         batch.algorithm.kernel_key(batch.parameters),
         len(batch.colonies),
+        # Rounded, so that the launches of a grid of settings share one warm-up.
         f"{estimated_seconds:.1e}",
         # With no estimate, any parameter may change the cost.
         None if estimated_seconds else frozenset(str(c.parameters) for c in batch.colonies),
@@ -58,11 +53,7 @@ def _seconds_per_iteration(batch: Batch) -> float:
         gpu.prepare(launch_plan)
         if "cpu" in batch.algorithm.searches:
             selftest.verify_once(batch, launch_plan)
-        clock = partial(gpu.event_clock, timeout=batch.algorithm.kernel_timeout)
         unending = replace(batch, colonies=tuple(c._replace(target=0) for c in batch.colonies))
-        if not _timings:
-            drive(search(unending), unending, CLOCK_WARM_UP, clock)
-        _timings[key] = (
-            drive(search(unending), unending, WARM_UP, clock).seconds_per_iteration or 0.0
-        )
+        convergence = drive(search(unending), unending, WARM_UP, WarmClock(batch))
+        _timings[key] = convergence.seconds_per_iteration or 0.0
     return _timings[key]

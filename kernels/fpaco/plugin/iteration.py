@@ -9,10 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpaco.algorithm import Algorithm, Choice, Device, Parameter, Parameters, unknown_cost
+from fpaco.algorithm import (
+    KERNEL_TIMEOUT,
+    Algorithm,
+    Choice,
+    Device,
+    Parameter,
+    Parameters,
+    unknown_cost,
+)
 from fpaco.arrays import Int32s
 from fpaco.errors import InputError
-from fpaco.plugin.parameters import KERNEL_TIMEOUT, as_numbers, check_names, check_parameters
+from fpaco.plugin.parameters import as_numbers, check_names, check_parameters
 from fpaco.search import Batch, Colony
 
 Arrays = Mapping[str, NDArray[Any]]

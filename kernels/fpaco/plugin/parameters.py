@@ -7,9 +7,6 @@ from collections.abc import Collection, Iterable, Sequence
 from fpaco.algorithm import Choice, Parameter, Parameters
 from fpaco.errors import InputError
 
-KERNEL_TIMEOUT = 30.0
-"""Far longer than the chunks of iterations that a search is given; see `CHUNK_SECONDS`."""
-
 
 def check_names(names: Iterable[str], taken: Collection[str]) -> None:
     """Refuses names that cannot be fields beside those `taken`."""

@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from fpaco.algorithm import Algorithm, Choice, Parameter
-from fpaco.plugin.parameters import KERNEL_TIMEOUT, check_parameters
+from fpaco.plugin.parameters import check_parameters
 
 # Named, and not imported, because the built-in algorithms are declared through this package.
 _FPACO = "fpaco.algorithms.fpaco"
@@ -102,5 +102,4 @@ def fpaco_variant(
         constants={"rule": rule},
         history=None,
         variant_of=original,
-        kernel_timeout=KERNEL_TIMEOUT,
     )

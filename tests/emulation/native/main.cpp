@@ -2,6 +2,7 @@
 // A fault ends it, which the host sees as CUDA sees one: late, and for good. process.py is the
 // other end.
 #include <dlfcn.h>
+#include <poll.h>
 #include <signal.h>
 #include <unistd.h>
 
@@ -11,6 +12,7 @@
 #include <cstdlib>
 #include <cstring>
 #include <string>
+#include <thread>
 #include <vector>
 
 #ifdef __x86_64__
@@ -88,6 +90,12 @@ void obey(const Command& command, const std::vector<char>& payload) {
 
 int main(int, char** arguments) {
   signal(SIGINT, SIG_IGN);  // Ctrl-C does not reach a GPU
+  // A kernel that hangs ends with its host.
+  std::thread([] {
+    pollfd hang_up = {STDIN_FILENO, 0, 0};
+    while (poll(&hang_up, 1, -1) < 1) {}
+    std::_Exit(EXIT_SUCCESS);
+  }).detach();
 #ifdef __x86_64__
   // CuPy always compiles with -ftz=true.
   _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);

@@ -16,6 +16,8 @@ REAL = pytest.param(
 )
 WRONG_RANDOM_NUMBERS = (r"COUNTER_STEP = 0x9", "COUNTER_STEP = 0x8")
 """A miscompilation that every kernel suffers from, and that still gives valid tours."""
+ENDLESS_LOOP = (r"(u64 mix\(u64 value\) \{)", r"\1 for (volatile int spin = 1; spin;) {}")
+"""A miscompilation that makes every algorithm's kernels hang."""
 
 
 def name_of(value):

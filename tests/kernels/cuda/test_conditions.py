@@ -95,7 +95,8 @@ def test_a_short_run_is_one_launch(tmp_path):
         host.call(run, case)
         launches.unlink()
         host.call(run, case, "cuda", Stop(2))
-    assert [launch["blocks"] for launch in journal.read(launches)] == [1]
+    searches = [each for each in journal.read(launches) if each["kernel"] != "keep_busy"]
+    assert [launch["blocks"] for launch in searches] == [1]
 
 
 def bytes_per_colony(case):

@@ -35,7 +35,8 @@ class BaseCudaSearch:
     """A search whose kernels count their own iterations, and keep the history and best tours.
 
     A subclass puts `best_tours`, as [colony, position], among its `_arrays`, and sets
-    `_run_iterations` to the function that queues a number of iterations.
+    `_run_iterations` to the function that queues a number of iterations. It makes its tables before it
+    calls `__init__`, since the first allocation waits for the search that is still running.
     """
 
     _run_iterations: Callable[[int], None]

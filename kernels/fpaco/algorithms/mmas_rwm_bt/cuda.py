@@ -52,10 +52,11 @@ class CudaSearch(BaseCudaSearch):
         return LaunchPlan(kernels, blocks_for(ants), matrices + given + tours + records)
 
     def __init__(self, batch: Batch) -> None:
+        given = _given_arrays(batch)
         super().__init__(batch)
         cities, colonies = batch.instance.cities, len(batch.colonies)
         self._has_lists = np.array([c.parameters["candidates"] > 0 for c in batch.colonies])
-        self._arrays = {**_device_arrays(batch), "history": self._history.ring}
+        self._arrays = {**_device_arrays(batch, given), "history": self._history.ring}
         record = argument_record(
             self._arrays,
             cities=cities,
@@ -92,9 +93,8 @@ class CudaSearch(BaseCudaSearch):
         return np.where(self._has_lists[:, None, None], lists, rows)
 
 
-def _device_arrays(batch: Batch) -> dict[str, gpu.DeviceArray]:
-    """What the pointers of records.cuh's `Arrays` point to, in its order, up to the history."""
-    cities, colonies = batch.instance.cities, len(batch.colonies)
+def _given_arrays(batch: Batch) -> dict[str, NDArray[Any]]:
+    """The tables and parameters that the kernels read."""
     distances = SharedTables(lambda instance: tables.geometry_of(instance).distances)
     nearest = SharedTables(lambda instance: tables.geometry_of(instance).nearest.astype(np.uint16))
     heuristics = SharedTables(lambda *key: in_lane_order(tables.log_heuristic_table(*key)))
@@ -104,14 +104,22 @@ def _device_arrays(batch: Batch) -> dict[str, gpu.DeviceArray]:
         nearest.number(instance)
         numbers = distances.number(instance), heuristics.number(instance, colony.parameters["beta"])
         params.append((*tables.params_of(instance, colony), *numbers))
+    return {
+        "distances": distances.stack(),
+        "nearest": nearest.stack(),
+        "log_heuristic": heuristics.stack(),
+        "params": np.array(params, np.int64),
+    }
+
+
+def _device_arrays(batch: Batch, given: Mapping[str, NDArray[Any]]) -> dict[str, gpu.DeviceArray]:
+    """What the pointers of records.cuh's `Arrays` point to, in its order, up to the history."""
+    cities, colonies = batch.instance.cities, len(batch.colonies)
     matrices = (colonies, cities, width_of(cities))
     any_tour = np.arange(cities, dtype=np.uint16)
     tours = np.tile(any_tour, (colonies, batch.max_ants, 1))
     return {
-        "distances": gpu.upload(distances.stack()),
-        "nearest": gpu.upload(nearest.stack()),
-        "log_heuristic": gpu.upload(heuristics.stack()),
-        "params": gpu.upload(np.array(params, np.int64)),
+        **{name: gpu.upload(table) for name, table in given.items()},
         "handovers": gpu.upload(np.array([FIRST_HANDOVER] * colonies, HANDOVER)),
         "log_pheromone": gpu.zeros(matrices, np.int32),
         "weights": gpu.zeros(matrices, np.float32),
