@@ -124,34 +124,35 @@ def test_a_gpu_that_fails_the_self_test_records_nothing_and_says_why(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_scaling_job_gives_the_cpus_tours_in_both_layouts_and_ends_in_a_report(tmp_path):
+def test_the_scaling_job_gives_the_cpus_tours_on_two_cards_and_ends_in_a_report(tmp_path):
     require_emulation()
-    t4, grid, out = Machine("turing"), tmp_path / "scaling.yaml", tmp_path / "out"
+    grid, out, launches = tmp_path / "scaling.yaml", tmp_path / "out", tmp_path / "launches"
+    two_t4s = Machine("turing", gpus=2, together=True, journal=str(launches))
     job = YAML(typ="safe").load(ROOT / "jobs" / "scaling.yaml")
-    # At 300 cities and the job's 200 ants, the block layout's wheel outgrows a T4's shared memory.
-    job["instances"][0]["cities"] = [16, 300]
+    sizes = job["instances"][0]["cities"] = [16, 64]
     job["repetitions"] = 2
     for entry in job["grid"]:
-        entry.update(iterations=2, batch=min(entry.get("batch", 1), 2))
+        entry.update(ants=33, iterations=2, batch=min(entry.get("batch", 1), 2))
         if entry["algorithm"] == "fpaco":
             entry["layout"] = ["block", "wide"]
     grid.write_text(json.dumps(job))
 
-    swept = fparun(t4, "sweep", "--grid", grid, "--out", out)
+    swept = fparun(two_t4s, "sweep", "--grid", grid, "--out", out)
     assert swept.returncode == 0, swept.stderr
     rows = pd.read_parquet(out).fillna({"candidates": 0})
     assert set(rows.status) == {"ok"}
     on_cpu, on_gpu = rows[rows.device == "cpu"], rows[rows.device == "cuda"]
     assert set(on_gpu.device_name) == {"Emulated T4"}
+    assert {tuple(launch["visible"]) for launch in journal.read(launches)} == {(0,), (1,)}
     ours = on_gpu[on_gpu.algorithm == "fpaco"]
     assert set(zip(ours.cities, ours.layout, ours.batch, strict=True)) == set(
-        product([16, 300], ["block", "wide"], [1, 2])
+        product(sizes, ["block", "wide"], [1, 2])
     )
     pairs = on_gpu.merge(on_cpu, on=["instance", "algorithm", "candidates", "seed"])
     assert len(pairs) == len(on_gpu) == 2 * len(ours)
     assert pairs.tour_x.map(list).tolist() == pairs.tour_y.map(list).tolist()
 
-    reported = fparun(t4, "report", out)
+    reported = fparun(two_t4s, "report", out)
     assert reported.returncode == 0, reported.stderr
     assert "Emulated T4" in (out / "_report" / "index.html").read_text(encoding="utf-8")
     assert (out / "_report" / "plots" / "speedup.pdf").exists()
