@@ -173,7 +173,11 @@ def _fastest(data: ReportData) -> set[tuple[str, str]]:
     # A time limit is a choice, and how closely a search keeps to it is no merit.
     limited = data.times[data.times["ran_to_limit"] > 0]
     ahead = leaders(values[values["label"].isin(data.timed.index)], data.groups)
-    return ahead - set(zip(limited["group"], limited["label"], strict=True))
+    ahead -= set(zip(limited["group"], limited["label"], strict=True))
+    # A setting that ran only on a shared GPU may be the fastest of its row.
+    unknown = data.times["mean_seconds"].isna() & (data.times["failed"] == 0)
+    undecided = set(data.times["group"][unknown])
+    return {(group, label) for group, label in ahead if group not in undecided}
 
 
 def _failures(row: Record) -> str:

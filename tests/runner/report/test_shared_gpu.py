@@ -2,7 +2,10 @@
 
 import pytest
 
-from tests.runner.made_up import folder_of, runs
+from fparun.analysis.runs import read_runs
+from fparun.report.data import ReportData
+from fparun.report.paper_tables import runtime_table
+from tests.runner.made_up import folder_of, frame_of, runs
 from tests.runner.report.conftest import Page
 
 SHARED = {"device": "cuda", "gpu_shared": True}
@@ -27,3 +30,11 @@ def test_no_table_or_figure_depends_on_their_times(quickly, tmp_path, others):
     text = Page(fast / "index.html").text
     assert "Another program computed on the GPU during 8 runs" in text
     assert "nan" not in text.split()
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_no_time_is_bold_beside_one_that_is_not_known(shared):
+    groups = [runs(name, range(9), time) for name, time in (("esaco", 2), ("mmas-rwm-bt", 3))]
+    rows = frame_of(*groups, runs(gaps=range(9), device="cuda", gpu_shared=shared))
+    (table,) = runtime_table(ReportData(read_runs(rows), [], 1, 7.2))
+    assert any(cell.bold for column in table.columns for cell in column.cells) != shared
