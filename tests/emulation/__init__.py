@@ -7,6 +7,7 @@ docs/development/kernel-checks.md says what it can catch.
     host.py       calls a function of a test on such a machine
     patching.py   puts api.py in the place of NVIDIA's driver, underneath CuPy
     api.py        CUDA's runtime and driver functions, with a real card's limits
+    nvml.py       NVML's functions, underneath the real pynvml
     process.py    the device: native/main.cpp, which runs kernels with native/scheduler.cpp
     journal.py    the launches of all its processes, for a test to read
     building.py   g++, with native/cuda.h for CUDA's words

@@ -18,7 +18,7 @@ from tests.emulation.cards import MAX_THREADS, MODELS, SHARED_WITHOUT_OPT_IN
 from tests.emulation.cubin import Resources, kernels_in
 from tests.emulation.process import DeviceProcess, KernelFaultError, Operation, command
 
-INVALID_VALUE, OUT_OF_MEMORY, NO_DEVICE, NOT_FOUND = 1, 2, 100, 500
+INVALID_VALUE, OUT_OF_MEMORY, UNAVAILABLE, NO_DEVICE, NOT_FOUND = 1, 2, 46, 100, 500
 NOT_READY, ILLEGAL_ADDRESS, OUT_OF_RESOURCES, NOT_WHILE_CAPTURING = 600, 700, 701, 900
 MAX_BLOCKS_IN_Y = 65535
 POLL_PATIENCE = 0.05
@@ -76,6 +76,7 @@ class Api:
         self._allocations = {}
         self._captured = None
         self._recorded_events = 0
+        self._stream_requests = count()
 
     @cached_property
     def _device(self):
@@ -161,6 +162,8 @@ class Api:
     # Streams and graphs. The device keeps one order, so all work must be on one stream.
 
     def streamCreateWithPriority(self, flags, priority):
+        if next(self._stream_requests) < self.machine.busy_calls:
+            raise RuntimeApiError(UNAVAILABLE, "another process has the card")
         return self._new("stream")
 
     streamDestroy = _forget
@@ -252,7 +255,11 @@ class Api:
     def moduleLoadData(self, cubin):
         return self._new(kernels_in(cubin, self.model.card.architecture))
 
-    moduleUnload = _forget
+    def moduleUnload(self, module):
+        """As on a real card, this waits for the kernels that run."""
+        with suppress(KernelFaultError):
+            self._device.reached(self._device.timestamp())
+        self._forget(module)
 
     @_reports_faults
     def moduleGetFunction(self, module, name):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import uuid
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -25,8 +26,17 @@ class Machine:
     """A file that gets a line of JSON for each launch."""
     together: bool = False
     """Whether a GPU waits until the journal shows them all at work, so none does a sweep alone."""
+    serial: str = uuid.uuid4().hex
+    """What the cards' UUIDs are made from, so that two test sessions never share a card's lock."""
+    container: bool = False
+    """Whether NVML knows this machine's processes by other ids."""
+    others: str | None = None
+    """A JSON file of other programs on the cards. Each has a `pid`, a `kind` (compute or graphics)
+    and a `percent` of use, and may have the time `until` which it worked."""
 
     # Faults to plant.
+    busy_calls: int = 0
+    """How often a process is refused a stream, as while a card in exclusive mode is taken."""
     driver_status: int = 0
     """What `cuInit` returns."""
     allocatable: int | None = None

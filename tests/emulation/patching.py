@@ -1,4 +1,4 @@
-"""Puts the emulation in the place of NVIDIA's driver, for CuPy and for `fpaco.cuda.nvidia`.
+"""Stands in for NVIDIA's driver, for CuPy, pynvml and `fpaco.cuda.nvidia`.
 
 CuPy's compiled modules call each other through tables of C function pointers, `__pyx_capi__`,
 which they read when they are imported. That is private to CuPy, so pyproject.toml allows only one
@@ -12,9 +12,9 @@ from importlib.machinery import PathFinder
 from types import SimpleNamespace
 
 from tests.emulation.machine import CACHE
+from tests.emulation.nvml import Nvml, uuid_of
 
 CUDA_OF_THE_DRIVER = 13000
-DRIVER_RELEASE = b"0.0-emulated"
 
 # For each C type: its letter in a call to Python, the way back, and Cython's mark of an exception.
 _TYPES = {
@@ -53,7 +53,11 @@ class _Interceptor:
         self._machine = machine
 
     def find_spec(self, name, path, target=None):
-        around = {"cupy": _import_cupy, "fpaco.cuda.nvidia": _import_nvidia}.get(name)
+        around = {
+            "cupy": _import_cupy,
+            "fpaco.cuda.nvidia": _import_nvidia,
+            "pynvml": _import_pynvml,
+        }.get(name)
         spec = PathFinder.find_spec(name, path) if around else None
         if spec:
             execute = spec.loader.exec_module
@@ -143,11 +147,16 @@ def _checked_kernel(cupy, api):
 
 def _import_nvidia(machine, nvidia, execute):
     execute(nvidia)
-    nvidia._load = lambda name: _libraries(machine)
+    nvidia._load = lambda name: _libcuda(machine)
 
 
-def _libraries(machine):
-    """The few functions of libcuda and of NVML that `fpaco.cuda.nvidia` calls."""
+def _import_pynvml(machine, pynvml, execute):
+    execute(pynvml)
+    pynvml.nvmlLib = Nvml(machine)
+
+
+def _libcuda(machine):
+    """The few functions of libcuda that `fpaco.cuda.nvidia` calls."""
     from tests.emulation.cards import MODELS
 
     model = MODELS[machine.card]
@@ -159,11 +168,8 @@ def _libraries(machine):
     def visible():
         return machine.visible_gpus()[:1] if machine.mig else machine.visible_gpus()
 
-    def give_slice(card, index, place):
-        return give(place, index + 1) if machine.mig and index < machine.gpus else 6
-
-    def give_memory(handle, totals):
-        totals[0] = model.memory
+    def give_uuid(place, device):
+        place.raw = uuid_of(machine, visible()[device]).bytes
         return 0
 
     return SimpleNamespace(
@@ -174,14 +180,5 @@ def _libraries(machine):
         cuDeviceGetName=lambda place, size, device: give(place, model.card.name.encode()),
         cuDeviceTotalMem_v2=lambda place, device: give(place, model.memory),
         cuDeviceGetAttribute=lambda place, kind, device: give(place, model.capability[kind]),
-        nvmlInit_v2=lambda: 0,
-        nvmlSystemGetDriverVersion=lambda place, size: give(place, DRIVER_RELEASE),
-        nvmlDeviceGetCount_v2=lambda place: give(place, 1 if machine.mig else machine.gpus),
-        nvmlDeviceGetHandleByIndex_v2=lambda index, place: give(place, index + 1),
-        nvmlDeviceGetMaxMigDeviceCount=lambda card, place: give(place, 7),
-        nvmlDeviceGetMigDeviceHandleByIndex=give_slice,
-        nvmlDeviceGetMemoryInfo=give_memory,
-        nvmlDeviceGetName=lambda handle, place, size: give(place, model.card.name.encode()),
-        nvmlDeviceGetUUID=lambda handle, place, size: give(place, b"MIG-%d" % (handle.value - 1)),
-        nvmlShutdown=lambda: 0,
+        cuDeviceGetUuid_v2=give_uuid,
     )

@@ -6,16 +6,17 @@ that has asked cannot use CUDA in a child that it forks, so work on the CPU must
 
 import ctypes
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import uuid
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fpaco.cuda import nvml
+
 VISIBLE_DEVICES = "CUDA_VISIBLE_DEVICES"
 
 _DRIVER_LIBRARY = "nvcuda.dll" if os.name == "nt" else "libcuda.so.1"
-_MANAGEMENT_LIBRARY = "nvml.dll" if os.name == "nt" else "libnvidia-ml.so.1"
 _DEVICE_FILES = Path("/dev")
 _PCI_DEVICES = Path("/sys/bus/pci/devices")
 _PCI_VENDOR = "0x10de"
@@ -83,7 +84,11 @@ def driver() -> Driver:
     if not gpus:
         return _without_gpus("the NVIDIA driver sees none")
     # Before driver 570, CUDA shows a process only one of the slices that it may choose from.
-    slices = [each for each in _mig_slices(gpus[0].architecture) if not visible or each.id in ids]
+    slices = [
+        Gpu(each.name, gpus[0].architecture, each.memory, each.uuid)
+        for each in nvml.mig_slices()
+        if not visible or each.uuid in ids
+    ]
     if len(slices) >= len(gpus):
         gpus = slices
     return Driver(tuple(gpus), (version // 1000, version % 1000 // 10))
@@ -98,8 +103,16 @@ def cuda_version() -> str | None:
 @cache
 def driver_version() -> str | None:
     """As nvidia-smi shows it. Some containers lack the library that knows the release."""
-    with suppress(OSError, AttributeError), _management() as library:
-        return _ask_text(library.nvmlSystemGetDriverVersion)
+    return nvml.driver_version()
+
+
+def first_uuid() -> str | None:
+    """The UUID of the card or MIG slice that this process computes on, without NVML's prefix."""
+    with suppress(OSError, AttributeError):  # a driver that is too old to be used lacks the call
+        if driver().gpus:
+            library, answer = _load(_DRIVER_LIBRARY), ctypes.create_string_buffer(16)
+            _check(library.cuDeviceGetUuid_v2(answer, _ask(library.cuDeviceGet, 0)))
+            return str(uuid.UUID(bytes=answer.raw))
     return None
 
 
@@ -134,37 +147,6 @@ def _gpu(library: Any, index: int, visible_as: str) -> Gpu:
     return Gpu(name.value.decode(), 10 * major + minor, memory.value, visible_as)
 
 
-def _mig_slices(architecture: int) -> Iterator[Gpu]:
-    with suppress(OSError, AttributeError), _management() as library:
-        for index in range(_ask(library.nvmlDeviceGetCount_v2)):
-            with suppress(OSError):  # a card without MIG, or one that is withheld
-                yield from _slices_of_card(library, index, architecture)
-
-
-def _slices_of_card(library: Any, index: int, architecture: int) -> Iterator[Gpu]:
-    card, handle, places = ctypes.c_void_p(), ctypes.c_void_p(), ctypes.c_uint()
-    memory = (ctypes.c_ulonglong * 3)()  # total, free and used
-    _check(library.nvmlDeviceGetHandleByIndex_v2(index, ctypes.pointer(card)))
-    _check(library.nvmlDeviceGetMaxMigDeviceCount(card, ctypes.pointer(places)))
-    for place in range(places.value):
-        with suppress(OSError):  # an empty place
-            _check(library.nvmlDeviceGetMigDeviceHandleByIndex(card, place, ctypes.pointer(handle)))
-            _check(library.nvmlDeviceGetMemoryInfo(handle, memory))
-            name = _ask_text(library.nvmlDeviceGetName, handle)
-            yield Gpu(name, architecture, memory[0], _ask_text(library.nvmlDeviceGetUUID, handle))
-
-
-@contextmanager
-def _management() -> Iterator[Any]:
-    """NVML, the library behind nvidia-smi."""
-    library = _load(_MANAGEMENT_LIBRARY)
-    _check(library.nvmlInit_v2())
-    try:
-        yield library
-    finally:
-        library.nvmlShutdown()
-
-
 def _load(name: str) -> Any:
     return ctypes.CDLL(name)
 
@@ -174,13 +156,6 @@ def _ask(function: Any, *arguments: int) -> int:
     answer = ctypes.c_int()
     _check(function(ctypes.pointer(answer), *arguments))
     return answer.value
-
-
-def _ask_text(function: Any, *arguments: object) -> str:
-    """Calls an NVML function whose last arguments are a buffer and its size."""
-    answer = ctypes.create_string_buffer(96)
-    _check(function(*arguments, answer, len(answer)))
-    return answer.value.decode()
 
 
 def _check(status: int) -> None:

@@ -23,7 +23,7 @@ from fparun.cluster.gpu_models import GpuModels
 from fparun.cluster.private import PrivateRay
 from fparun.cluster.refusals import Refusals
 from fparun.errors import SweepError
-from fparun.worker import machine
+from fparun.worker import gpu_access, machine
 from fparun.worker.executor import Worker
 from fparun.worker.isolation import Isolation
 from fparun.worker.messages import Event, Failed, FailureKind, Finished, Idle, Task, WorkerType
@@ -40,14 +40,21 @@ class FparunWorker:
     def __init__(self, device: Device) -> None:
         self._isolation = Isolation(device)
         self._worker = Worker(device)
+        self._lacks_its_gpu = device == "cuda"
 
     def work(self, pickled_task: bytes) -> Iterator[bytes]:
         # Ray's own serialiser would leave arrays read-only, in its small shared memory.
-        for event in self._worker.work(pickle.loads(pickled_task)):
+        for event in self._events(pickle.loads(pickled_task)):
             if isinstance(event, Finished | Failed):
                 self._isolation.end_busy_children()
             yield pickle.dumps(event)
         self._isolation.end_busy_children()  # a warm-up has no event
+
+    def _events(self, task: Task) -> Iterator[Event]:
+        if self._lacks_its_gpu:
+            self._worker.monitor = yield from gpu_access.claim(self._worker.card)
+            self._lacks_its_gpu = False
+        yield from self._worker.work(task)
 
 
 class RayPool:

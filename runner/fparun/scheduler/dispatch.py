@@ -22,6 +22,7 @@ from fparun.scheduler.workers import Pool, WorkerGroup, WorkerState
 from fparun.worker.messages import (
     Advancing,
     Capacities,
+    CardInUse,
     Event,
     Failed,
     FailureKind,
@@ -131,8 +132,12 @@ class Dispatcher:
                     self._handle(queue, worker, deadline_failure(worker))
 
     def _handle(self, queue: _DeviceQueue, worker: WorkerState, event: Event) -> None:
-        worker.ready = True
+        worker.locked_out = isinstance(event, CardInUse)
+        worker.ready = not worker.locked_out
         match event:
+            case CardInUse(card):
+                wait = "This one waits for it, or for another GPU; --max-time limits the wait"
+                self._log_once(logging.INFO, f"GPU {card} is in use by another sweep. {wait}.")
             case LogMessage(level, text):
                 self._log_once(level, text)
             case OnCard(card):

@@ -60,7 +60,9 @@ class WorkerState:
 
     id: Hashable
     ready: bool = False
-    """Whether its process has started, which its first event shows."""
+    """Whether its process has started, which its first event shows, and it has its device."""
+    locked_out: bool = False
+    """Whether it waits for a GPU that another sweep has locked. No deadline covers that."""
     busy: bool = True
     launches: deque[Launch] = field(default_factory=deque)
     """The launches sent to this worker and not yet reported. The first is running."""
@@ -138,7 +140,10 @@ class WorkerGroup:
                     unfit.add(worker)
         # A worker that can run nothing keeps its device, or a new one would be given the same.
         room -= len(unfit)
-        spare = [each for each in self.workers.values() if not (each.launches or each in unfit)]
+        # So does one that is locked out, while another is requested in case a card is free.
+        locked_out = {each for each in self.workers.values() if each.locked_out and schedule}
+        kept = unfit | locked_out
+        spare = [each for each in self.workers.values() if not (each.launches or each in kept)]
         requests = max(MIN_REQUESTS, len(ready_workers)) if room == math.inf else max(0, int(room))
         wanted = min(schedule.launches_waiting, requests)
         for _ in range(wanted - len(spare)):
@@ -151,7 +156,7 @@ class WorkerGroup:
                 # A launch in flight may come back, and must not meet the same bad device anew.
                 if not ((worker.ready and schedule) or (worker.excluded and at_work)):
                     self.stop_worker(worker)
-        self._log_if_waiting(waiting=bool(schedule) and not ready_workers)
+        self._log_if_waiting(waiting=bool(schedule) and not (ready_workers or locked_out))
 
     def mark_idle(self, worker: WorkerState) -> None:
         worker.busy, worker.deadline = False, math.inf

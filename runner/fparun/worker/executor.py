@@ -22,8 +22,9 @@ from fparun.solvers.data_files import DATA_KEY
 from fparun.solvers.declared import DeclaredSolver, StagedLaunch
 from fparun.solvers.exceptions import describe_exception
 from fparun.solvers.protocol import Solver, SolverCall
-from fparun.worker import machine
+from fparun.worker import gpu_access, machine
 from fparun.worker.background import forwarding_logs, forwarding_progress
+from fparun.worker.gpu_monitor import GpuMonitor
 from fparun.worker.isolation import noting_suspensions
 from fparun.worker.messages import (
     BatchRequest,
@@ -74,6 +75,8 @@ class Worker:
         self._prepared: set[object] = set()
         self._batch_started = 0.0
         self._overlap = Overlap(self._set_up)
+        self.monitor: GpuMonitor | None = None
+        """Set by the process that has locked the GPU."""
         self.card = f"{self._machine['host']}:{os.environ.get(nvidia.VISIBLE_DEVICES, '0')}"
 
     def work(self, task: Task) -> Iterator[Event]:
@@ -98,14 +101,7 @@ class Worker:
             goes_on = following and may_follow(batch, following) and time.monotonic() < end
             self._overlap.following = following if goes_on else None
             try:
-                self._batch_started = time.monotonic()
-                yield from self._prepare(batch)
-                if batch.warm_up:
-                    self._warm_up(batch)
-                elif batch.probe:
-                    yield self._probe(batch)
-                else:
-                    yield from self._run(batch)
+                yield from gpu_access.retrying_while_busy(partial(self._do, batch))
             except Exception as error:
                 failure = self._failure(error, batch)
                 yield failure
@@ -113,6 +109,18 @@ class Worker:
                     return
             if time.monotonic() > end and not self._overlap.started:
                 return
+
+    def _do(self, batch: BatchRequest) -> Iterator[Event]:
+        self._batch_started = time.monotonic()
+        if self.monitor and not batch.setting.solver.declared:
+            self.monitor.children_compute = True
+        yield from self._prepare(batch)
+        if batch.warm_up:
+            self._warm_up(batch)
+        elif batch.probe:
+            yield self._probe(batch)
+        else:
+            yield from self._run(batch)
 
     def _prepare(self, batch: BatchRequest) -> Iterator[Event]:
         """Imports, compiles and warms up a batch's solver, so that no timeout covers that work."""
@@ -171,7 +179,7 @@ class Worker:
         try:
             self._loaded(batch.setting.solver).warm_up(self._call(batch))
         except Exception as error:
-            if self._failure(error, batch).kind.ends_worker:
+            if gpu_access.is_busy(error) or self._failure(error, batch).kind.ends_worker:
                 raise
 
     def _run(self, batch: BatchRequest) -> Iterator[Event]:
@@ -208,6 +216,8 @@ class Worker:
             rows = self._overlap.run(batch)
         else:
             rows = solver.run(call)
+        if self.monitor:
+            shared |= self.monitor.columns(self._batch_started, sum(r["seconds"] for r in rows))
         return [
             shared | row | _score(trial.instance or call.instance, row, solver.declared)
             for trial, row in zip(call.trials, rows, strict=True)

@@ -33,7 +33,8 @@ class Isolation:
         if device == "cpu":
             os.environ[nvidia.VISIBLE_DEVICES] = ""
         if sys.platform == "linux":
-            self._core = _pin_to_free_core() if device == "cpu" else None
+            if device == "cpu":
+                _pin_to_free_core()
             # A grandchild whose parent ends then becomes our child, and can still be found.
             ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
@@ -61,23 +62,32 @@ def noting_suspensions() -> Iterator[list[int]]:
         signal.signal(signal.SIGCONT, previous)
 
 
-def _pin_to_free_core() -> socket.socket | None:
-    """Pins this process to a core that no other worker has, for as long as the socket is kept.
+def try_lock(name: str) -> bool:
+    """Takes a lock for the rest of this process's life, unless another process has it.
 
-    Ray only counts CPUs. A name in Linux's abstract socket namespace is a lock that all users and
-    temporary folders share, and that ends with its process. Nothing listens on it.
+    A name in Linux's abstract socket namespace is a lock that all users and temporary folders
+    share, and that ends with its process. Nothing listens on it.
     """
+    lock = socket.socket(socket.AF_UNIX)
+    try:
+        lock.bind(f"\0fparun-{name}")
+    except OSError:
+        lock.close()
+        return False
+    # This also keeps the socket open here. A forked child would hold the lock past our end.
+    os.register_at_fork(after_in_child=lock.close)
+    return True
+
+
+def _pin_to_free_core() -> None:
+    """Pins this process to a core that no other worker has, if any. Ray only counts CPUs."""
     for cpu in dict.fromkeys([*machine.separate_cores(), *machine.usable_cpus()]):
-        lock = socket.socket(socket.AF_UNIX)
-        with suppress(OSError):
-            lock.bind(f"\0fparun-core-{cpu}")
+        if try_lock(f"core-{cpu}"):
             # Affinity belongs to a thread, and Ray and the libraries have started several.
             for thread in Path("/proc/self/task").iterdir():
-                with suppress(ProcessLookupError):
+                with suppress(OSError):
                     os.sched_setaffinity(int(thread.name), {cpu})
-            return lock
-        lock.close()
-    return None
+            return
 
 
 def _has_live_children() -> bool:

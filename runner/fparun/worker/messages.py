@@ -103,8 +103,14 @@ class FailureKind(Enum):
         )
 
 
+class CardInUse(NamedTuple):
+    """Another sweep has locked this worker's GPU. `OnCard` follows when it is free."""
+
+    card: str
+
+
 class OnCard(NamedTuple):
-    """A GPU worker's first event."""
+    """A GPU worker has locked its GPU, and can begin."""
 
     card: str
     """The host, and its name for the GPU. A later worker on the same card says the same."""
@@ -167,5 +173,14 @@ class Idle(NamedTuple):
 
 
 Event = (
-    OnCard | Preparing | Running | Advancing | LogMessage | Finished | Capacities | Failed | Idle
+    CardInUse
+    | OnCard
+    | Preparing
+    | Running
+    | Advancing
+    | LogMessage
+    | Finished
+    | Capacities
+    | Failed
+    | Idle
 )
