@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 from functools import cache
 from typing import Protocol
 
@@ -12,12 +11,11 @@ import pyarrow as pa
 from fparun.columns import Row
 from fparun.grid.plan import Run
 from fparun.scheduler.deadlines import AwakeClock, allowance, deadline_failure
-from fparun.scheduler.exclusions import Exclusions
+from fparun.scheduler.failures import FailurePolicy
 from fparun.scheduler.packing import capacity_key
 from fparun.scheduler.planned import PlannedColumns
 from fparun.scheduler.progress import CardTime, SweepProgress
-from fparun.scheduler.queue import Launch, Schedule
-from fparun.scheduler.retries import RetryDecision, RetryPolicy
+from fparun.scheduler.queue import Schedule
 from fparun.scheduler.workers import Pool, WorkerGroup, WorkerState
 from fparun.worker.messages import (
     Advancing,
@@ -25,7 +23,6 @@ from fparun.worker.messages import (
     CardInUse,
     Event,
     Failed,
-    FailureKind,
     Finished,
     Idle,
     LogMessage,
@@ -52,16 +49,13 @@ class RowSink(Protocol):
 
 
 class _DeviceQueue:
-    """The workers of one type, with their waiting runs and their retry state."""
+    """The workers of one type, with their waiting runs and their failure policy."""
 
-    def __init__(self, group: WorkerGroup) -> None:
+    def __init__(self, group: WorkerGroup, warn: Callable[[str], None]) -> None:
         self.group = group
         self.schedule = Schedule(())
         self.planned = PlannedColumns(())
-        self.retry_policy = RetryPolicy()
-        self.exclusions = Exclusions(group)
-        self.disabled: set[str] = set()
-        """The algorithms that these workers cannot run."""
+        self.failures = FailurePolicy(group, warn)
 
     @property
     def has_work(self) -> bool:
@@ -92,8 +86,7 @@ class Dispatcher:
         queues = self._queues.values()
         while should_continue():
             for queue in queues:
-                for algorithm, cause in queue.exclusions.settle(self._clock.now):
-                    self._disable(queue, algorithm, cause)
+                self._record_ended(queue)
                 queue.group.assign_and_scale(queue.schedule, keep_workers)
             self._progress.workers = {
                 each.group.worker_type: len(each.group.ready_workers) for each in queues
@@ -111,11 +104,12 @@ class Dispatcher:
             by_type.setdefault(worker_type, []).append(run)
         for worker_type, its_runs in by_type.items():
             if worker_type not in self._queues:
-                self._queues[worker_type] = _DeviceQueue(WorkerGroup(self._pool, worker_type))
-            self._queues[worker_type].schedule = Schedule(its_runs)
-            self._queues[worker_type].planned = PlannedColumns(its_runs)
+                group = WorkerGroup(self._pool, worker_type)
+                self._queues[worker_type] = _DeviceQueue(group, self._warn)
+            queue = self._queues[worker_type]
+            queue.schedule, queue.planned = Schedule(its_runs), PlannedColumns(its_runs)
+            queue.failures.begin(queue.schedule)
             self._progress.add_pending(worker_type, its_runs)
-            self._cancel_disabled(self._queues[worker_type])
 
     def _poll(self) -> None:
         """Handles each worker's next event, and fails the workers that are past their deadline."""
@@ -143,7 +137,7 @@ class Dispatcher:
             case OnCard(card):
                 worker.card = card
                 self._progress.cards.setdefault(card, CardTime())
-                queue.exclusions.faults.admit(worker)
+                queue.failures.cards.admit(worker)
             case Preparing():
                 self._start_clock(worker, preparing=True)
             case Running():
@@ -163,7 +157,7 @@ class Dispatcher:
             case Idle() if worker.warming_up:
                 queue.group.finish_warm_up(worker)
             case Idle():
-                self._requeue(queue, worker)
+                queue.failures.end_task(worker)
                 queue.group.mark_idle(worker)
 
     def _start_clock(self, worker: WorkerState, preparing: bool = False) -> None:
@@ -185,90 +179,26 @@ class Dispatcher:
             self._sink.add_table(queue.planned.joined(launch.runs, finished.rows))
         if worker.card:
             self._progress.cards[worker.card].searching += finished.search_seconds
-            queue.exclusions.faults.record_success(worker, launch)
         queue.schedule.record_time(launch, finished.seconds)
-        queue.retry_policy.record_success(launch)
+        queue.failures.record_success(worker, launch)
         self._progress.ok += len(launch.runs)
         self._progress.mark_done(queue.group.worker_type, launch.runs, finished.seconds)
 
     def _fail(self, queue: _DeviceQueue, worker: WorkerState, failure: Failed) -> None:
-        launch = worker.launches.popleft() if worker.launches else None
-        last_of_task, warming_up, worker.warming_up = not worker.launches, worker.warming_up, False
         if failure.seconds is None:
             failure = failure._replace(seconds=self._clock.now - worker.since)
-        if failure.kind.ends_worker:
-            queue.group.stop_worker(worker)
-            self._requeue(queue, worker)
-        else:
-            self._start_clock(worker)
-        if launch is None:
-            if not worker.digests and failure.kind is not FailureKind.LOST_NODE:
-                queue.group.record_failed_start(failure.cause)
-            return
-        self._charge(queue, worker, failure.seconds or 0.0)
-        if queue.exclusions.exclude(worker, launch, failure, self._clock.now):
-            self._leave_to_others(queue, worker, launch, failure)
-        elif warming_up:
-            queue.group.record_failed_warm_up(launch, failure)
-            queue.schedule.put_back([launch])
-        elif failure.kind is FailureKind.MEMORY and len(launch.runs) > 1 and not launch.probe:
-            half = len(launch.runs) // 2
-            for key in map(capacity_key, {run.case for run in launch.runs}):
-                worker.capacities[key] = min(half, worker.capacities.get(key, half))
-            queue.schedule.dissolve(launch)
-            self._warn(f"{_describe(launch)} will be tried again: {failure.cause}")
-        else:
-            decision = queue.retry_policy.decide(launch, failure, last_of_task)
-            self._apply(queue, launch, failure, decision)
-        self._cancel_disabled(queue)
+        if worker.launches:
+            self._charge(queue, worker, failure.seconds or 0.0)
+        queue.failures.handle(worker, failure, self._clock.now)
+        self._start_clock(worker)
+        self._record_ended(queue)
 
-    def _leave_to_others(
-        self, queue: _DeviceQueue, worker: WorkerState, launch: Launch, failure: Failed
-    ) -> None:
-        """Returns a launch whose failure may be its worker's, and counts nothing against it."""
-        algorithm = launch.case.setting.algorithm
-        if failure.kind is not FailureKind.DEVICE:
-            queue.schedule.dissolve(launch)
-            text = f"a {queue.group.worker_type} worker cannot run {algorithm}"
-        else:
-            queue.schedule.put_back([replace(launch, alone=True)])
-            text = f"{_describe(launch)} will be tried again"
-            if queue.exclusions.faults.excludes(worker, algorithm):
-                text = f"GPU {worker.card} keeps failing, so {algorithm} is left to the others"
-        self._warn(f"{text}: {failure.cause}")
-
-    def _apply(
-        self, queue: _DeviceQueue, launch: Launch, failure: Failed, decision: RetryDecision
-    ) -> None:
-        worker_type, what = queue.group.worker_type, _describe(launch)
-        queue.schedule.put_back(decision.retry)
-        if decision.disabled:
-            self._disable(queue, launch.case.setting.algorithm, failure.cause)
-        elif decision.rows:
-            self._sink.add(decision.rows)
-            self._progress.failed += len(decision.rows)
-            self._progress.mark_done(worker_type, launch.runs)
-            self._warn(f"{what} failed: {failure.cause}")
-        else:
-            self._warn(f"{what} will be tried again: {failure.cause}")
-
-    def _disable(self, queue: _DeviceQueue, algorithm: str, cause: str) -> None:
-        queue.disabled.add(algorithm)
-        message = f"{algorithm} is not run on {queue.group.worker_type}s, and gets no rows"
-        self._log_once(logging.WARNING, f"{message}: {cause}")
-        self._cancel_disabled(queue)
-
-    def _requeue(self, queue: _DeviceQueue, worker: WorkerState) -> None:
-        """Returns a worker's unreported launches to the schedule."""
-        queue.schedule.put_back(worker.launches)
-        worker.launches.clear()
-        self._cancel_disabled(queue)
-
-    def _cancel_disabled(self, queue: _DeviceQueue) -> None:
-        """Cancels the waiting runs of the algorithms that these workers cannot run."""
-        for algorithm in queue.disabled:
-            runs = queue.schedule.cancel(algorithm)
-            self._progress.cancelled += len(runs)
+    def _record_ended(self, queue: _DeviceQueue) -> None:
+        """Stores and counts the runs that the failure policy has ended."""
+        for runs, rows in queue.failures.settle(self._clock.now):
+            self._sink.add(rows)
+            self._progress.failed += len(rows)
+            self._progress.cancelled += len(runs) - len(rows)
             self._progress.mark_done(queue.group.worker_type, runs)
 
     def _log_once(self, level: int, text: str) -> None:
@@ -283,8 +213,3 @@ class Dispatcher:
         if self._warnings > MAX_WARNINGS:
             text = "there are more such warnings; the `error` column has the cause of each failure"
         self._log_once(logging.WARNING, text)
-
-
-def _describe(launch: Launch) -> str:
-    setting = launch.case.setting
-    return f"{setting.label or setting.text} on {launch.case.instance.name}"

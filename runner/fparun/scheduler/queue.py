@@ -9,7 +9,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Hashable, Iterable, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 from fparun.grid.plan import Case, Run
@@ -35,6 +35,14 @@ class Launch:
     def case(self) -> Case:
         """The first run's case. All runs of a launch share its size, solver and stop rules."""
         return self.runs[0].case
+
+    @property
+    def algorithm(self) -> str:
+        return self.case.setting.algorithm
+
+    def __str__(self) -> str:
+        setting = self.case.setting
+        return f"{setting.label or setting.text} on {self.case.instance.name}"
 
     def to_request(self, warm_up: bool = False) -> BatchRequest:
         first = self.case
@@ -157,14 +165,23 @@ class Schedule:
         else:
             self._push(queue)
 
-    def cancel(self, algorithm: str) -> list[Run]:
-        """Removes and returns all the waiting runs of an algorithm."""
-        runs = [run for launch in self._take_returned({algorithm}) for run in launch.runs]
+    def cancel(self, algorithm: str, case: Case | None = None) -> list[Run]:
+        """Removes and returns the waiting runs of an algorithm, or only those of one case."""
+        cancelled: list[Run] = []
+
+        def others(runs: Iterable[Run]) -> list[Run]:
+            kept: list[Run] = []
+            for run in runs:
+                (cancelled if case in (None, run.case) else kept).append(run)
+            return kept
+
+        for launch in self._take_returned({algorithm}):
+            if runs := others(launch.runs):
+                self._returned.append(replace(launch, runs=tuple(runs)))
         for *_, queue in self._heaps.pop(algorithm, ()):
-            runs += queue.runs
-            queue.runs = []
-            self._count(queue)
-        return runs
+            queue.runs = others(queue.runs)
+            self._push(queue)
+        return cancelled
 
     def _take_returned(self, keys: Set[Hashable]) -> list[Launch]:
         """Takes out the returned launches with these algorithms or `batch_key`s."""

@@ -3,25 +3,20 @@
 import logging
 import math
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from fpaco.algorithm import Device
-from fparun.errors import SweepError
 from fparun.grid.plan import Case
-from fparun.grid.setting import Setting
 from fparun.scheduler.queue import Launch, Schedule, is_among
-from fparun.worker.messages import Event, Failed, FailureKind, Task, WorkerType
+from fparun.worker.messages import Event, Task, WorkerType
 
 log = logging.getLogger(__name__)
 
 MIN_REQUESTS = 4
 """With no limit, this many workers are requested at first, and then as many as are ready."""
-MAX_FAILED_STARTS = 5
-MAX_FAILED_WARM_UPS = 2
-"""A setting whose warm-up has ended so many workers runs without one. A hang is enough."""
 FIRST_REMINDER_SECONDS = 30.0
 REMINDER_SECONDS = 300.0
 
@@ -73,8 +68,8 @@ class WorkerState:
     """Whether it is compiling or importing, which no run's timeout covers."""
     warming_up: bool = False
     """Whether its task is the warm-up for its one launch, which it is sent afterwards."""
-    warm: set[tuple[str, str]] = field(default_factory=set)
-    """The text and revision of each setting that it has warmed up."""
+    warm: set[Hashable] = field(default_factory=set)
+    """The `warm_up_key`s of the launches that it has warmed up for."""
     unable: set[Hashable] = field(default_factory=set)
     """The names of the algorithms that it refused, and the `batch_key`s that it had no room for."""
     faulty: set[str] = field(default_factory=set)
@@ -99,9 +94,10 @@ class WorkerGroup:
     def __init__(self, pool: Pool, worker_type: WorkerType) -> None:
         self.worker_type = worker_type
         self.workers: dict[Hashable, WorkerState] = {}
+        self.skipped_warm_ups: set[Hashable] = set()
+        """The keys of the warm-ups that have failed too often."""
         self._pool = pool
-        self._started = self._failed_starts = 0
-        self._failed_warm_ups: Counter[tuple[str, str]] = Counter()
+        self._started = 0
         self._waiting_since: float | None = None
         self._next_reminder = 0.0
 
@@ -160,23 +156,12 @@ class WorkerGroup:
 
     def mark_idle(self, worker: WorkerState) -> None:
         worker.busy, worker.deadline = False, math.inf
-        self._failed_starts = 0
 
     def finish_warm_up(self, worker: WorkerState) -> None:
         """Sends a worker the launch that it has warmed up for."""
         worker.warming_up, worker.deadline = False, math.inf
-        worker.warm.add(_warm_up_key(worker.launches[0].case.setting))
+        worker.warm.add(warm_up_key(worker.launches[0]))
         self._send(worker)
-
-    def record_failed_warm_up(self, launch: Launch, failure: Failed) -> None:
-        weights = {FailureKind.HANG: MAX_FAILED_WARM_UPS, FailureKind.LOST_NODE: 0}
-        self._failed_warm_ups[_warm_up_key(launch.case.setting)] += weights.get(failure.kind, 1)
-
-    def record_failed_start(self, cause: str) -> None:
-        self._failed_starts += 1
-        at_work = any(worker.launches for worker in self.workers.values())
-        if self._failed_starts >= MAX_FAILED_STARTS and not at_work:
-            raise SweepError(f"no {self.worker_type} worker can start: {cause}")
 
     def stop_worker(self, worker: WorkerState) -> None:
         self._pool.kill(self.workers.pop(worker.id).id)
@@ -192,17 +177,16 @@ class WorkerGroup:
 
     def _assign(self, worker: WorkerState, launches: list[Launch], schedule: Schedule) -> None:
         # A warm-up is a task of its own, so that no run is blamed if it ends the worker.
-        cold = [self._needs_warm_up(worker, launch.case.setting) for launch in launches]
+        cold = [self._needs_warm_up(worker, launch) for launch in launches]
         count = max(1, cold.index(True)) if any(cold) else len(launches)
         schedule.put_back(launches[count:])
         worker.launches.extend(launches[:count])
         worker.warming_up, worker.busy = cold[0], True
         self._send(worker)
 
-    def _needs_warm_up(self, worker: WorkerState, setting: Setting) -> bool:
-        if setting.solver.declared or (key := _warm_up_key(setting)) in worker.warm:
-            return False
-        return self._failed_warm_ups[key] < MAX_FAILED_WARM_UPS
+    def _needs_warm_up(self, worker: WorkerState, launch: Launch) -> bool:
+        key = warm_up_key(launch)
+        return not (key is None or key in worker.warm or key in self.skipped_warm_ups)
 
     def _send(self, worker: WorkerState) -> None:
         instances = {run.case.instance for launch in worker.launches for run in launch.runs}
@@ -236,5 +220,7 @@ class WorkerGroup:
         return f"{state}. Without --address it runs on this machine; --max-time limits the wait"
 
 
-def _warm_up_key(setting: Setting) -> tuple[str, str]:
-    return setting.text, setting.revision
+def warm_up_key(launch: Launch) -> Hashable:
+    """A key that is equal for launches that one warm-up serves, or None if none is needed."""
+    setting = launch.case.setting
+    return None if setting.solver.declared else (setting.text, setting.revision)

@@ -13,7 +13,14 @@ import pyarrow as pa
 
 from fpaco.algorithm import Device
 from fpaco.cuda import nvidia
-from fpaco.errors import DeviceError, DeviceMemoryError, GpuSetupError, InputError, SelfTestError
+from fpaco.errors import (
+    DeviceError,
+    DeviceMemoryError,
+    GpuSetupError,
+    InputError,
+    KernelHangError,
+    SelfTestError,
+)
 from fpaco.instance import Instance
 from fpaco.solving import Trial
 from fparun.columns import Row, TimingMode, as_columns
@@ -229,6 +236,8 @@ class Worker:
         kind = FailureKind.ERROR
         if isinstance(error, DeviceMemoryError):
             kind = FailureKind.MEMORY
+        elif isinstance(error, KernelHangError):
+            kind = FailureKind.KERNEL_HANG
         elif isinstance(error, DeviceError) or (
             self._device == "cuda" and batch.setting.solver.is_gpu_fault(error)
         ):

@@ -73,7 +73,7 @@ class Task:
 
 
 class FailureKind(Enum):
-    """Why a batch did not finish. `scheduler/retries.py` decides what follows."""
+    """Why a batch did not finish. `scheduler/failures.py` decides what follows."""
 
     ERROR = auto()
     """The run raised an exception, and would again."""
@@ -87,6 +87,8 @@ class FailureKind(Enum):
     """The launch was still running at its timeout."""
     DEVICE = auto()
     """The GPU reported an error, which may have left its context unusable."""
+    KERNEL_HANG = auto()
+    """A kernel did not end in its time, and still holds the GPU."""
     CRASH = auto()
     """The worker's process died."""
     LOST_NODE = auto()
@@ -98,6 +100,7 @@ class FailureKind(Enum):
         return self in (
             FailureKind.HANG,
             FailureKind.DEVICE,
+            FailureKind.KERNEL_HANG,
             FailureKind.CRASH,
             FailureKind.LOST_NODE,
         )

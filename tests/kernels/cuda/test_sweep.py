@@ -16,7 +16,7 @@ from fparun.instances import load_instance
 from tests.emulation import Machine, journal
 from tests.emulation.cards import MODELS
 from tests.emulation.host import require_emulation
-from tests.kernels.cuda.hosts import CURRENT, SMALL, WRONG_RANDOM_NUMBERS
+from tests.kernels.cuda.hosts import CURRENT, ENDLESS_LOOP, SMALL, WRONG_RANDOM_NUMBERS
 from tests.needs import ROOT
 
 INSTANCE = "uniform-8-s1"
@@ -156,3 +156,12 @@ def test_the_scaling_job_gives_the_cpus_tours_on_two_cards_and_ends_in_a_report(
     assert reported.returncode == 0, reported.stderr
     assert "Emulated T4" in (out / "_report" / "index.html").read_text(encoding="utf-8")
     assert (out / "_report" / "plots" / "speedup.pdf").exists()
+
+
+@pytest.mark.slow
+def test_a_built_in_kernel_that_never_ends_gives_failed_rows_and_the_sweep_exits(tmp_path):
+    result, rows, _ = sweep(tmp_path, replace(SMALL, miscompile=ENDLESS_LOOP), 3)
+    assert result.returncode == 1
+    assert "the kernel hangs" in result.stderr
+    assert "Traceback" not in result.stderr
+    assert rows.status.tolist() == ["failed"] * 3

@@ -6,9 +6,10 @@ from collections import Counter
 import pytest
 
 import fparun
-from fpaco.errors import DeviceError, DeviceMemoryError, InputError, SelfTestError
+from fpaco.errors import DeviceError, DeviceMemoryError, InputError, KernelHangError, SelfTestError
 from fparun.grid.plan import run_seed
-from fparun.scheduler.faults import MAX_FAULTS_IN_A_ROW
+from fparun.instances import load_instance
+from fparun.scheduler.failures import MAX_FAULTS_OF_CARD
 from fparun.worker.executor import RefusalError, Worker
 from fparun.worker.messages import Failed, FailureKind, Finished
 
@@ -42,7 +43,7 @@ def test_a_healthy_gpu_does_all_the_runs_in_large_launches(
     assert local_pool.started == 2
 
 
-def on_cards(pool, faults):
+def on_cards(pool, faults, error=None):
     """Gives each new worker the first free card, as Ray does. `faults(card, batch)` spoils it."""
     tries = Counter()
 
@@ -54,7 +55,7 @@ def on_cards(pool, faults):
         def faulty(batch):
             if faults(worker.card, batch):
                 tries[worker.card] += 1
-                raise DeviceError("illegal address")
+                raise error or DeviceError("illegal address")
             return launch(batch)
 
         worker._launch = faulty
@@ -73,7 +74,7 @@ def test_cards_that_keep_faulting_fail_no_run_beside_a_healthy_one(
     tries = on_cards(local_pool, lambda card, _: card != f"card {cards - 1}")
     path = grid_file(ON_GPUS.replace("ants: 4", f"ants: 4, batch: {batch}"))
     assert fparun.sweep(path, repetitions=repetitions)["status"].tolist() == ["ok"] * repetitions
-    assert 1 <= max(tries.values()) <= MAX_FAULTS_IN_A_ROW
+    assert 1 <= max(tries.values()) <= MAX_FAULTS_OF_CARD
 
 
 @pytest.mark.parametrize("repetitions", [1, 32])
@@ -134,3 +135,46 @@ def test_a_run_whose_report_died_with_its_worker_is_not_blamed(grid_file, local_
 def test_a_grid_that_is_no_path_is_bad_input():
     with pytest.raises(InputError, match="path of a YAML file, not as a dict"):
         fparun.sweep({"instances": "uniform-8-s1"})
+
+
+def with_hangs(pool, hangs):
+    """Makes the kernel hang where `hangs(card, batch)`. Returns the hangs on each card."""
+    return on_cards(pool, hangs, KernelHangError("the kernel hangs"))
+
+
+MANY_CASES = """
+instances: [uniform-8-s1, uniform-9-s1, uniform-10-s1]
+grid: {ants: [4, 5], iterations: 2, device: cuda, batch: %s}
+repetitions: 8
+"""
+
+
+@pytest.mark.parametrize("batch", ["auto", 1])
+@pytest.mark.parametrize("cards", [1, 2])
+def test_a_kernel_that_always_hangs_ends_in_failed_rows_after_three_waits(
+    grid_file, local_pool, pretend_gpus, batch, cards
+):
+    local_pool.max_workers = cards
+    waits = with_hangs(local_pool, lambda card, batch: True)
+    rows = fparun.sweep(grid_file(MANY_CASES % batch))
+    assert rows["status"].tolist() == ["failed"] * 48
+    assert rows["error"].str.contains("the kernel hangs").all()
+    assert max(waits.values()) <= 3
+
+
+def test_a_hang_of_one_setting_on_one_instance_is_waited_for_once(
+    grid_file, local_pool, pretend_gpus
+):
+    local_pool.max_workers, digest = 1, load_instance("uniform-9-s1").digest
+    waits = with_hangs(local_pool, lambda _, b: (b.runs[0][0]["ants"], b.runs[0][2]) == (5, digest))
+    rows = fparun.sweep(grid_file(MANY_CASES % 1))
+    failed = rows.query("status != 'ok'")
+    assert (len(rows), failed[["ants", "cities"]].to_numpy().tolist()) == (48, [[5, 9]] * 8)
+    assert waits.total() == 1
+
+
+def test_a_card_that_keeps_hanging_fails_no_run_beside_a_healthy_one(
+    grid_file, local_pool, pretend_gpus
+):
+    with_hangs(local_pool, lambda card, _: card == "card 0")
+    assert fparun.sweep(grid_file(MANY_CASES % 1))["status"].tolist() == ["ok"] * 48

@@ -1,4 +1,4 @@
-"""The order of the runs, the filling of launches, and what becomes of failed ones."""
+"""The order of the runs, and the filling of launches."""
 
 from collections import Counter
 from dataclasses import replace
@@ -12,10 +12,9 @@ from fparun.grid.setting import Setting
 from fparun.instances import generate
 from fparun.scheduler.packing import capacity_key
 from fparun.scheduler.progress import SweepProgress
-from fparun.scheduler.queue import Launch, Schedule
-from fparun.scheduler.retries import MAX_CRASHES, MAX_GPU_FAULTS_IN_A_ROW, RetryPolicy
+from fparun.scheduler.queue import Schedule
 from fparun.solvers.declared import DeclaredSolver
-from fparun.worker.messages import Failed, FailureKind, WorkerType
+from fparun.worker.messages import WorkerType
 
 SMALL, LARGE = generate("uniform", 10, 1), generate("uniform", 500, 1)
 FPACO = ALGORITHMS["fpaco"]
@@ -109,52 +108,6 @@ def test_only_runs_that_agree_are_packed():
 def test_a_chosen_batch_and_timed_runs_ignore_the_capacity(change, sizes):
     launches = drain(plan_runs([SMALL], [replace(ON_GPU, **change)], range(10), 0), capacity=1000)
     assert [len(launch.runs) for launch in launches] == sizes
-
-
-def run_with_retries(launch, fails, kind, retries=None):
-    """Tries a launch until nothing is left. Returns the tries, failed rows and good runs."""
-    retries, waiting, tries, rows, done = retries or RetryPolicy(), [launch], 0, [], []
-    while waiting:
-        launch, tries = waiting.pop(0), tries + 1
-        if fails(launch):
-            decision = retries.decide(launch, Failed(kind, "the cause"))
-            assert not decision.disabled
-            waiting[:0], rows = decision.retry, [*rows, *decision.rows]
-        else:
-            retries.record_success(launch)
-            done += launch.runs
-    return tries, rows, done
-
-
-@pytest.mark.parametrize(
-    "kind", [FailureKind.DEVICE, FailureKind.ERROR, FailureKind.HANG, FailureKind.CRASH]
-)
-def test_one_bad_run_does_not_take_its_launch_with_it(kind):
-    runs = plan_runs([SMALL], [ON_GPU], range(4000), 0)
-    _, rows, done = run_with_retries(
-        Launch(tuple(runs)), lambda launch: runs[0] in launch.runs, kind
-    )
-    status = "timeout" if kind is FailureKind.HANG else "failed"
-    assert [(row["run_id"], row["status"], row["error"]) for row in rows] == [
-        (runs[0].id, status, "the cause")
-    ]
-    assert done == runs[1:]
-
-
-def test_a_setting_that_always_crashes_is_tried_thoroughly_only_once():
-    retries, runs = RetryPolicy(), plan_runs([SMALL], [ON_CPU], range(3), 0)
-    tries = [run_with_retries(Launch((run,)), bool, FailureKind.CRASH, retries)[0] for run in runs]
-    assert tries == [MAX_CRASHES, 1, 1]
-    assert (
-        run_with_retries(Launch((runs[0],)), bool, FailureKind.LOST_NODE, retries)[0] > MAX_CRASHES
-    )
-
-
-def test_a_gpu_that_fails_every_time_is_given_up():
-    retries, launch = RetryPolicy(), Launch(tuple(plan_runs([SMALL], [ON_GPU], range(2), 0)))
-    fault = Failed(FailureKind.DEVICE, "illegal address")
-    decisions = [retries.decide(launch, fault).disabled for _ in range(MAX_GPU_FAULTS_IN_A_ROW)]
-    assert decisions == [False] * (MAX_GPU_FAULTS_IN_A_ROW - 1) + [True]
 
 
 def test_the_forecast_follows_the_measured_speed_and_the_workers():
