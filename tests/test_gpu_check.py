@@ -202,7 +202,11 @@ def test_the_sanitizers_cases_have_every_placement_in_shared_memory():
         variant = Variant("fpaco", layout)
         walks = [case.launch_plan(card).kernels[0] for case in cases if case.variant == variant]
         macros = [dict(walk.macros) for walk in walks]
-        assert {(m["SHARED_TOP"], m["SHARED_TAIL"]) for m in macros} == {(1, 1), (1, 0), (0, 0)}
+        assert {(m["SHARED_LISTS"], m["SHARED_WEIGHTS"]) for m in macros} == {
+            (1, 1),
+            (1, 0),
+            (0, 0),
+        }
 
 
 def timed(kernel, ns_per_step=0.5, tours=(1, 2, 3)):

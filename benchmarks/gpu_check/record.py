@@ -1,4 +1,4 @@
-"""The result file. It is whole after every row, so a check that is cut short keeps what it has."""
+"""The result file. It is valid after every row, so a check that is cut short keeps what it has."""
 
 import json
 import os
@@ -25,7 +25,9 @@ STAGES = (*REQUIRED_STAGES, FURTHER_EQUALITY, FURTHER_SANITIZERS)
 def kernel_names(launch_plan: LaunchPlan) -> list[str]:
     """A name for each compiled kernel. The same source with other macros is another kernel."""
     return [
-        " ".join([spec.name, spec.source.name, *(f"{name}={value}" for name, value in spec.macros)])
+        " ".join(
+            [spec.name, spec.cuda_file.name, *(f"{name}={value}" for name, value in spec.macros)]
+        )
         for spec in launch_plan.kernels
     ]
 

@@ -1,13 +1,14 @@
 """How an algorithm is declared. Grid checks, options, columns and docs all follow from this.
 
-Declarations are plain data and import nothing heavy; they name their searches for late import.
+Declarations are plain data and import nothing heavy; searches are imported only when they run.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from pathlib import Path
 from typing import Any, Literal
 
 from fpaco.errors import InputError, suggestion
@@ -18,12 +19,12 @@ Parameters = Mapping[str, Any]
 """The checked `Value` of each of an algorithm's parameters, by name."""
 
 KERNEL_TIMEOUT = 30.0
-"""Far longer than the chunks of iterations that a search is given; see `CHUNK_SECONDS`."""
+"""The seconds after which a kernel counts as hung. A sound one takes about `CHUNK_SECONDS`."""
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A numeric parameter with its range. One name has one meaning in every algorithm."""
+    """A numeric parameter with its range."""
 
     name: str
     meaning: str
@@ -49,7 +50,7 @@ class Parameter:
         return f"{kind} {span}" + (f", or null for {self.null_means}" if self.null_means else "")
 
     def check(self, value: object) -> float:
-        """Returns an allowed value in one form, so that 1 and 1.0 are the same setting."""
+        """Checks a value, and normalises it so that 1 and 1.0 are the same setting."""
         number = math.nan
         if isinstance(value, Real) and not isinstance(value, bool):
             with suppress(OverflowError):
@@ -87,10 +88,23 @@ class Choice:
 
 
 def checked_value(parameter: Parameter | Choice, value: object) -> Value:
-    """The value of an algorithm's parameter in its one form, or None where that is allowed."""
+    """Like `parameter.check`, but lets None pass where the parameter allows it."""
     if value is None and isinstance(parameter, Parameter) and parameter.null_means:
         return None
     return parameter.check(value)
+
+
+def as_numbers(parameters: Sequence[Parameter | Choice], values: Parameters) -> dict[str, float]:
+    """Values as compiled code takes them: a choice is its option's index, and null is NaN."""
+    numbers: dict[str, float] = {}
+    for parameter in parameters:
+        value = values[parameter.name]
+        if isinstance(parameter, Choice):
+            value = parameter.options.index(value)
+        elif parameter.null_means:
+            value = math.nan if value is None else float(value)
+        numbers[parameter.name] = value
+    return numbers
 
 
 ANTS = Parameter("ants", "tours built in each iteration", 1, 65536, integer=True)
@@ -111,6 +125,27 @@ def unknown_cost(cities: int, parameters: Parameters) -> float:
 
 
 @dataclass(frozen=True)
+class Rule:
+    """The code of a variant of FP-ACO, and the parameters that it adds; see `fpaco_variant`."""
+
+    deposit_amount: Callable[[Any, int], float]
+    evaporate_and_limit: Callable[[Any, int, int], float]
+    edge_weight: Callable[[Any, int, int], float]
+    cuda_file: Path | None
+    parameters: tuple[Parameter | Choice, ...]
+
+
+@dataclass(frozen=True)
+class IterationCode:
+    """The code of a new algorithm: its arrays, and its iteration; see `new_algorithm`."""
+
+    arrays: Callable[[Any, Parameters], Mapping[str, Any]]
+    function: Callable[[Any, int], int] | None
+    cuda_file: Path | None
+    threads: int
+
+
+@dataclass(frozen=True)
 class Algorithm:
     """An algorithm's declaration: all that can be known about it without running it."""
 
@@ -119,7 +154,7 @@ class Algorithm:
     revision: str
     """Raised by every released change to any result, so that old runs never resume as new.
 
-    A user's algorithm leaves it empty, and gets the digest of its code.
+    A plugin leaves it empty, and gets the digest of its code.
     """
     parameters: tuple[Parameter | Choice, ...]
     iterations: int
@@ -133,10 +168,11 @@ class Algorithm:
     """Whether it takes instances whose distances depend on the direction."""
     baseline: bool = False
     """Whether it is someone else's algorithm, which reports compare ours with."""
-    constants: Parameters = field(default_factory=dict, hash=False)
-    """Values that its searches read and the user cannot set, where algorithms share a search."""
+    as_printed: bool = False
+    """Whether FP-ACO's searches follow the paper's Algorithm 2 letter by letter."""
+    plugin_code: Rule | IterationCode | None = field(default=None, hash=False)
     layouts: tuple[str, ...] = ()
-    """Its ways of spreading a colony over a GPU, the best for full launches first."""
+    """Its ways of spreading a colony over a GPU. The first is the fastest when the card is full."""
     history: str | None = None
     """The function, as `module:name`, that replays a run for its `ColonyHistory`."""
     kernel_parameters: tuple[str, ...] = ()
@@ -146,9 +182,9 @@ class Algorithm:
     self_test_settings: tuple[Parameters, ...] = field(default=(), hash=False)
     """Values that reach, in a dozen iterations, the branches that otherwise take a long run."""
     variant_of: "Algorithm | None" = None
-    """The built-in algorithm whose searches it runs in, and whose results its own depend on."""
+    """For a variant, the built-in algorithm that it changes."""
     kernel_timeout: float = KERNEL_TIMEOUT
-    """The seconds after which a kernel counts as hung. `hang_limit` adds to it by the work."""
+    """The seconds after which a kernel counts as hung. `hang_limit` adds more for a large batch."""
 
     @property
     def defaults(self) -> Parameters:

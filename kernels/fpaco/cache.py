@@ -1,4 +1,4 @@
-"""What need not be made twice: compiled code, downloads and proofs on disk, tables in memory."""
+"""Caches: a folder for compiled code, downloads and proofs, and tables in memory."""
 
 import getpass
 import os
@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 MAX_TABLE_BYTES = 128 * 2**20
-"""For all the tables in one process: those of some 500 instances of 100 cities."""
+"""The limit on a process's cached tables: enough for some 500 instances of 100 cities."""
 ENTRY_BYTES = 1024
-"""The Python objects around a table."""
+"""An allowance for the Python objects around a table."""
 
 Maker = TypeVar("Maker", bound=Callable[..., object])
 

@@ -40,7 +40,7 @@ class Instance:
     optimum: float | None = field(default=None, kw_only=True)
     """The shortest tour's length, where it is published or proved."""
     best_known: float | None = field(default=None, kw_only=True)
-    """The length of the best tour that its file or a grid gives, with no claim of proof."""
+    """The best known length, as its file or a grid gives it. It is not proved optimal."""
     set_name: str | None = field(default=None, kw_only=True)
     """The set of instances that it belongs to in a study."""
 

@@ -1,4 +1,4 @@
-"""Imports an algorithm's searches, late, and compiles the CPU's before any clock runs."""
+"""Imports an algorithm's CPU search on first use, and compiles it before anything is timed."""
 
 import inspect
 import logging
@@ -25,10 +25,12 @@ def cpu_search(algorithm: Algorithm) -> type[Search]:
     def announce() -> None:
         log.info("Compiling %s for this CPU; this happens once per machine.", algorithm.name)
 
+    if algorithm.variant_of:  # a variant runs inside the built-in algorithm's cached loop
+        cpu_search(algorithm.variant_of)
     search: type[Search] = resolve_name(algorithm.searches["cpu"])
     tiny = Instance.from_coordinates([(city, city * city % 17) for city in np.arange(16)])
     module = Path(inspect.getfile(search))
-    cached = not module.is_relative_to(PACKAGE / "plugin")  # which runs only a user's code
+    cached = not module.is_relative_to(PACKAGE / "plugin")  # a plugin's code is never cached
     with compiling_once(module, announce) if cached else nullcontext():
         search(Batch(algorithm, tiny, (Colony(algorithm.defaults, seed=0),))).advance(0, 1)
     return search

@@ -38,7 +38,7 @@ class Scale:
     factor: float
     """A power of two, so that the product is exact and equal distances stay equal."""
     rounds: bool
-    """Whether that loses anything."""
+    """Whether scaled distances are rounded, and so are not exact."""
     forbidden: ForbiddenEdges | None = None
     """Set if the nearest-neighbour tour takes a forbidden edge, and so misleads about lengths.
 
@@ -73,7 +73,7 @@ class Scale:
         rounding = (cities + 1) // 2 if self.rounds else 0
         # The margin keeps 1.15 * 100 from falling short of 115.
         scaled = min(length * self.factor * (1 + 2**-50), cities * MAX_DISTANCE)
-        if self.forbidden and self.rounds:  # from there on, it no longer tells a tour's length
+        if self.forbidden and self.rounds:  # a forbidden edge's scaled length is not to scale
             scaled = min(scaled, FORBIDDEN - 1 - rounding)
         return math.floor(scaled) + rounding
 

@@ -141,7 +141,7 @@ class Outcome:
 Clock = Callable[[Callable[[], None]], float]
 """Does some work on a device, waits for it to finish, and returns the seconds that it took."""
 Progress = Callable[[int, float], None]
-"""Is told the iterations and seconds after each chunk. `StopIteration` ends the search there."""
+"""Called with the iterations and seconds after each chunk. `StopIteration` ends the search."""
 
 
 def cpu_clock(work: Callable[[], None]) -> float:
@@ -187,7 +187,7 @@ class ConvergenceLog:
         return self.iterations_timed - self.iterations > MAX_OVERSHOOT * self.iterations
 
     def add_chunk(self, history: Int64s, seconds: float) -> None:
-        # A full GPU's history has a million entries, and the GPU waits for this: so few passes.
+        # A full GPU's history has a million entries, and the GPU waits, so make few passes.
         improves = np.empty(history.shape, bool)
         np.less(history[0], self.best, out=improves[0])
         np.less(history[1:], history[:-1], out=improves[1:])
@@ -278,7 +278,7 @@ def _last_iteration(stop: Stop) -> int:
 
 
 def _max_chunk(convergence: ConvergenceLog, stop: Stop) -> int:
-    """The longest chunk that may follow. The time to a target is a result, so it is short then."""
+    """The longest chunk that may follow. With a target it is short, to time the hit closely."""
     grown, pace = convergence.iterations * GROWTH, convergence.seconds_per_iteration
     if stop.target_gap is None or not pace:
         return grown

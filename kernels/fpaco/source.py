@@ -1,4 +1,4 @@
-"""The identity of the solvers' code."""
+"""Digests of source code, which show when it has changed."""
 
 import hashlib
 from collections.abc import Iterable

@@ -41,5 +41,5 @@ class Stop:
 
     @property
     def solo(self) -> bool:
-        """Whether a run needs a launch of its own, because its time decides or is the result."""
+        """Whether a run needs a launch of its own, because its time stops it or is the result."""
         return self.time_limit is not None or self.target_gap is not None

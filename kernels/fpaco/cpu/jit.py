@@ -81,7 +81,7 @@ def cache_folder(module: Path) -> Path:
     config: Any = numba.config
     cpu = config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
     features = config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
-    source = files_digest((path.name, path) for path in _sources_of(module))
+    source = files_digest((path.name, path) for path in _compilable_files(module))
     return writable_cache(f"compiled/{cpu}-{_digest(features, numba.__version__, source)}")
 
 
@@ -108,7 +108,7 @@ def compiling_once(module: Path, announce: Callable[[], None]) -> Iterator[None]
             done.touch()
 
 
-def _sources_of(module: Path) -> list[Path]:
+def _compilable_files(module: Path) -> list[Path]:
     """The files whose code a module may compile.
 
     They are all of ours, except other algorithms' folders and the code that drives a GPU.

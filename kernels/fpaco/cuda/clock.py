@@ -1,4 +1,4 @@
-"""The timing of work on the GPU: the card is warm before it, and the wait for it has a limit."""
+"""Times work on the GPU: warms up an idle card first, and gives up on a kernel that hangs."""
 
 import time
 from collections.abc import Callable

@@ -170,7 +170,7 @@ def record(launches: Callable[[], None]) -> Callable[[], None]:
 
 
 def prepare(launch_plan: LaunchPlan) -> None:
-    """Compiles and loads a batch's kernels, so that no clock sees it."""
+    """Compiles and loads a batch's kernels, so that this is never timed."""
     for spec in launch_plan.kernels:
         _kernel(spec)
 
@@ -253,7 +253,7 @@ def _exit_past_hung_kernel() -> None:
 def _kernel(spec: KernelSpec) -> Any:
     wait_for_timed_work()
     kernel = cupy.RawKernel(spec.code, spec.name, options=spec.options)
-    with _using_nvrtc(), _blaming_the_source(spec):
+    with _using_nvrtc(), _reporting_plugin_errors(spec):
         _check_architecture()
         try:
             kernel.compile()
@@ -262,7 +262,7 @@ def _kernel(spec: KernelSpec) -> Any:
             kernel.compile()
     static_bytes = kernel.shared_size_bytes
     if static_bytes + spec.shared_bytes > SHARED_WITHOUT_OPT_IN:
-        # All there is, since specs that differ only in their launch share one loaded kernel.
+        # Ask for the most, since specs that differ only in their launch share one loaded kernel.
         kernel.max_dynamic_shared_size_bytes = card().shared_per_block - static_bytes
     return kernel
 
@@ -277,20 +277,20 @@ def _check_architecture() -> None:
 
 
 @contextmanager
-def _blaming_the_source(spec: KernelSpec) -> Iterator[None]:
-    """A compile error in a user's kernel is a mistake there, and not in the installation."""
+def _reporting_plugin_errors(spec: KernelSpec) -> Iterator[None]:
+    """Reports a compile error in a plugin's kernel as its own mistake, not the installation's."""
     try:
         yield
     except cupy.cuda.compiler.CompileException as error:
-        if spec.source.is_relative_to(PACKAGE):
+        if spec.cuda_file.is_relative_to(PACKAGE):
             raise
         log = error.get_message().strip("\0\n ")
-        raise GpuSetupError(f"{spec.source.name} does not compile:\n{log}") from None
+        raise GpuSetupError(f"{spec.cuda_file.name} does not compile:\n{log}") from None
 
 
 @contextmanager
 def _using_nvrtc() -> Iterator[None]:
-    """A missing library or header shows as one of several plain errors."""
+    """Turns the various errors for a missing library or header into `GpuSetupError`."""
     try:
         yield
     except (*_CUDA_ERRORS, GpuSetupError):

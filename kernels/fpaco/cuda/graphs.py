@@ -15,7 +15,7 @@ from fpaco.cuda import gpu
 from fpaco.search import MAX_CHUNK
 
 GRAPH_ITERATIONS = (64, 8, 1)
-"""The sizes of the graphs. All but the last take the GPU far longer than Python's call."""
+"""The iterations in each graph. In the larger ones, Python's time to launch is negligible."""
 
 
 def argument_record(arrays: Mapping[str, gpu.DeviceArray], **numbers: int) -> NDArray[Any]:

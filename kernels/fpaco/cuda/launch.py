@@ -42,7 +42,7 @@ class DeviceProperties:
 class KernelSpec:
     """One kernel as it is compiled and launched."""
 
-    source: Path
+    cuda_file: Path
     name: str
     macros: tuple[tuple[str, int], ...]
     threads: int
@@ -58,7 +58,7 @@ class KernelSpec:
     @property
     def code(self) -> str:
         """The source with its includes pasted in: CuPy's cache would miss a changed header."""
-        return self.preamble + _with_includes(self.source)
+        return self.preamble + _with_includes(self.cuda_file)
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from fpaco.loading import cpu_search
 from fpaco.search import Batch, Clock, Colony, Search, cpu_clock
 
 SAMPLE_CHUNKS = (1, 2)
-"""Iterations per call for the batch's own colonies. Two show that the state outlives a launch."""
+"""Iterations per call for the batch's own colonies. A second call tests that state is kept."""
 BRANCH_CHUNKS = (1, 2, 9)
-"""Those for the algorithm's `self_test_settings`. The last replays a graph of several."""
+"""Iterations per call for the `self_test_settings`. The last call replays a longer graph."""
 ANY_TOUR = 2**40
 """A target that the first iteration reaches."""
 

@@ -10,7 +10,7 @@ from fpaco.numerics.rng import ant_key, draw
 from fpaco.plugin.rule import ColonyValues
 
 ONE = 2**30
-"""`log_of` takes the logarithm of a whole number of 1 / ONE."""
+"""The fixed-point value of 1, since `log2_of_power` takes only whole numbers."""
 
 
 def compiled(function: Function) -> Function:
@@ -20,7 +20,7 @@ def compiled(function: Function) -> Function:
 
 @compiled
 def log_of(colony: ColonyValues, number: float) -> int:
-    """A number from 1e-9 to 4e9 as a logarithm of pheromone. Others are held to that range."""
+    """A number from 1e-9 to 4e9 as a logarithm of pheromone. Others are clamped to that range."""
     whole = int(min(max(number * ONE, 1.0), 2.0**62))
     return log2_of_power(whole, colony.exponent) - log2_of_power(ONE, colony.exponent)
 

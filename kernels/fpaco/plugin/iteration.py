@@ -1,7 +1,6 @@
 """Declares a new algorithm from one function for each device, which does one iteration of a run."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,15 @@ from fpaco.algorithm import (
     Algorithm,
     Choice,
     Device,
+    IterationCode,
     Parameter,
     Parameters,
+    as_numbers,
     unknown_cost,
 )
 from fpaco.arrays import Int32s
 from fpaco.errors import InputError
-from fpaco.plugin.parameters import as_numbers, check_names, check_parameters
+from fpaco.plugin.parameters import check_names, check_parameters
 from fpaco.search import Batch, Colony
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -32,16 +33,6 @@ _SEARCHES: dict[Device, str] = {
     "cpu": f"{__package__}.iteration_cpu:CpuSearch",
     "cuda": f"{__package__}.iteration_cuda:CudaSearch",
 }
-
-
-@dataclass(frozen=True)
-class Iteration:
-    """A new algorithm's code: its arrays, and its iteration on each device."""
-
-    arrays: Callable[[Int32s, Parameters], Arrays]
-    function: Callable[[Any, int], int] | None
-    source: Path | None
-    threads: int
 
 
 def new_algorithm(
@@ -67,9 +58,9 @@ def new_algorithm(
     arrays
         `(distances, parameters)`: a run's own NumPy arrays by name, as they are at its start.
     cpu
-        The iteration on the CPU, `compiled` or plain Python. The kernel is held to its every bit.
+        The iteration on the CPU, `compiled` or plain Python. The kernel must match it exactly.
     cuda
-        The file with the iteration in CUDA. A run is one block, and thread 0's length counts.
+        The file with the iteration in CUDA. A run is one block; thread 0 returns the length.
     threads
         The threads of that block.
     parameters
@@ -87,7 +78,7 @@ def new_algorithm(
     given = {"cpu": cpu, "cuda": cuda}
     if not any(given.values()):
         raise InputError("new_algorithm needs cpu, cuda or both")
-    source = None if cuda is None else Path(cuda).absolute()
+    cuda_file = None if cuda is None else Path(cuda).absolute()
     return Algorithm(
         name="new",
         summary="A user's algorithm",
@@ -98,15 +89,15 @@ def new_algorithm(
         estimated_seconds=unknown_cost,
         max_cities=MAX_CITIES,
         asymmetric=asymmetric,
-        constants={"iteration": Iteration(arrays, cpu, source, threads)},
+        plugin_code=IterationCode(arrays, cpu, cuda_file, threads),
         several_instances=True,
         kernel_timeout=kernel_timeout,
     )
 
 
-def iteration_of(batch: Batch) -> Iteration:
-    iteration: Iteration = batch.algorithm.constants["iteration"]
-    return iteration
+def iteration_of(batch: Batch) -> IterationCode:
+    assert isinstance(batch.algorithm.plugin_code, IterationCode)
+    return batch.algorithm.plugin_code
 
 
 def numbers_of(batch: Batch, colony: Colony) -> dict[str, float]:

@@ -43,11 +43,11 @@ class CudaSearch:
             "const int* distances;",
             *(f"{_cuda_type(name, array)}* {name};" for name, array in arrays.items()),
         ]
-        assert iteration.source
+        assert iteration.cuda_file
         macros = (("THREADS", iteration.threads), ("HISTORY_ROWS", HistoryBuffer.ROWS))
         preamble = f"#define RUN_FIELDS {' '.join(fields)}\n"
         kernel = KernelSpec(
-            iteration.source, "run_iterations", macros, iteration.threads, 0, preamble
+            iteration.cuda_file, "run_iterations", macros, iteration.threads, 0, preamble
         )
         own = sum(array.nbytes for array in arrays.values())
         return LaunchPlan((kernel,), 1, distances.nbytes + own + HistoryBuffer.BYTES_PER_COLONY)

@@ -1,10 +1,9 @@
-"""A user's own parameters, as compiled code gets them."""
+"""Checks the names and defaults of a plugin's parameters."""
 
 import keyword
-import math
 from collections.abc import Collection, Iterable, Sequence
 
-from fpaco.algorithm import Choice, Parameter, Parameters
+from fpaco.algorithm import Choice, Parameter
 from fpaco.errors import InputError
 
 
@@ -31,16 +30,3 @@ def check_parameters(parameters: Sequence[Parameter | Choice], taken: Collection
             if parameter.default is None:
                 raise InputError(f"give the parameter {parameter.name} a default")
             parameter.check(parameter.default)
-
-
-def as_numbers(parameters: Sequence[Parameter | Choice], values: Parameters) -> dict[str, float]:
-    """The values by name. A choice is its place among the options, and null is NaN."""
-    numbers: dict[str, float] = {}
-    for parameter in parameters:
-        value = values[parameter.name]
-        if isinstance(parameter, Choice):
-            value = parameter.options.index(value)
-        elif parameter.null_means:
-            value = math.nan if value is None else float(value)
-        numbers[parameter.name] = value
-    return numbers

@@ -1,17 +1,14 @@
 """Declares a variant of FP-ACO: a user's rule in the built-in searches."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
-from fpaco.algorithm import Algorithm, Choice, Parameter
+from fpaco.algorithm import Algorithm, Choice, Parameter, Rule
+from fpaco.algorithms.fpaco import FPACO
 from fpaco.plugin.parameters import check_parameters
-
-# Named, and not imported, because the built-in algorithms are declared through this package.
-_FPACO = "fpaco.algorithms.fpaco"
 
 
 class ColonyValues(NamedTuple):
@@ -44,23 +41,6 @@ class ColonyValues(NamedTuple):
     inverse_exponent: int
 
 
-@dataclass(frozen=True)
-class Rule:
-    """A variant's functions on each device, and its own parameters."""
-
-    deposit_amount: Callable[[Any, int], float]
-    evaporate_and_limit: Callable[[Any, int, int], float]
-    edge_weight: Callable[[Any, int, int], float]
-    source: Path | None
-    parameters: tuple[Parameter | Choice, ...]
-
-    @property
-    def preamble(self) -> str:
-        """The CUDA that declares the parameters."""
-        fields = "".join(f"double {parameter.name}; " for parameter in self.parameters)
-        return f"#define OWN_PARAMETERS {fields}\n"
-
-
 def fpaco_variant(
     deposit_amount: Callable[[Any, int], float],
     evaporate_and_limit: Callable[[Any, int, int], float],
@@ -87,19 +67,18 @@ def fpaco_variant(
     revision
         If given, it takes the place of the code's digest in deciding which runs are done.
     """
-    original: Algorithm = resolve_name(f"{_FPACO}:FPACO")
-    check_parameters(parameters, (*original.defaults, *ColonyValues._fields))
-    source = None if cuda is None else Path(cuda).absolute()
-    rule = Rule(deposit_amount, evaporate_and_limit, edge_weight, source, tuple(parameters))
-    searches = {**original.searches, "cpu": f"{_FPACO}.variant:CpuSearch"}
+    check_parameters(parameters, (*FPACO.defaults, *ColonyValues._fields))
+    cuda_file = None if cuda is None else Path(cuda).absolute()
+    rule = Rule(deposit_amount, evaporate_and_limit, edge_weight, cuda_file, tuple(parameters))
+    searches = {**FPACO.searches, "cpu": f"{__package__}.variant_cpu:CpuSearch"}
     return replace(
-        original,
+        FPACO,
         name="variant",
         summary="FP-ACO with another rule",
         revision=revision,
-        parameters=(*original.parameters, *parameters),
-        searches=searches if source else {"cpu": searches["cpu"]},
-        constants={"rule": rule},
+        parameters=(*FPACO.parameters, *parameters),
+        searches=searches if cuda_file else {"cpu": searches["cpu"]},
+        plugin_code=rule,
         history=None,
-        variant_of=original,
+        variant_of=FPACO,
     )

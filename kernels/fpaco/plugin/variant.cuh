@@ -4,7 +4,7 @@
 #define OWN_RULE
 #include "../algorithms/fpaco/fpaco.cu"
 
-// A number from 1e-9 to 4e9 as a logarithm of pheromone. Others are held to that range.
+// A number from 1e-9 to 4e9 as a logarithm of pheromone. Others are clamped to that range.
 INLINED int log_of(const ColonyValues& colony, double number) {
   constexpr i64 ONE = 1 << 30;
   const double scaled = number * ONE;

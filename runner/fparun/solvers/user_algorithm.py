@@ -28,7 +28,7 @@ class UserAlgorithmSolver(DeclaredSolver):
             algorithm,
             name=source.reference,
             searches=dict.fromkeys(algorithm.searches, ""),
-            constants={},
+            plugin_code=None,
         )
         return cls(source.reference, source.revision, source, declaration)
 

@@ -20,7 +20,7 @@ def describe(model, cities):
     )
     share = blocks * spec.threads / model.card.threads_per_multiprocessor
     macros = dict(spec.macros)
-    shared = "all" if macros["SHARED_TAIL"] else "top-k" if macros["SHARED_TOP"] else "bits"
+    shared = "all" if macros["SHARED_WEIGHTS"] else "top-k" if macros["SHARED_LISTS"] else "bits"
     return f"{used.registers}, {blocks} ({share:.0%}), {shared}"
 
 

@@ -58,7 +58,7 @@ def test_every_source_is_in_some_footprint():
     card = MODELS["hopper"].card
     launch_plans = [Case(variant, 51, (200,)).launch_plan(card) for variant in VARIANTS]
     assert SOURCES
-    assert {spec.source for launch_plan in launch_plans for spec in launch_plan.kernels} == set(
+    assert {spec.cuda_file for launch_plan in launch_plans for spec in launch_plan.kernels} == set(
         SOURCES
     )
 

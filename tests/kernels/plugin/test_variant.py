@@ -61,7 +61,7 @@ def test_unchanged_it_has_fpacos_every_bit(unchanged, given):
 def test_unchanged_it_compiles_to_fpacos_code(unchanged, layout):
     card = MODELS["hopper"].card
     specs = [kernels_of(batch_of(each, {}, layout=layout), card)[0] for each in (FPACO, unchanged)]
-    assert [spec.source.name for spec in specs] == ["fpaco.cu", "variant.cu"]
+    assert [spec.cuda_file.name for spec in specs] == ["fpaco.cu", "variant.cu"]
     original, copy = (compile_for(card.architecture, s.code, s.options) for s in specs)
     assert (copy.ptx, copy.warnings) == (original.ptx, [])
 

@@ -13,7 +13,7 @@ from fpaco.search import Batch
 
 
 class SharedTables:
-    """The tables of a batch that its colonies share: one for each distinct call of `make`."""
+    """Tables that a batch's colonies share. `make` runs once for each distinct set of arguments."""
 
     def __init__(self, make: Callable[..., NDArray[Any]]) -> None:
         self._make = make
@@ -21,7 +21,7 @@ class SharedTables:
         self._tables: list[NDArray[Any]] = []
 
     def number(self, *arguments: Hashable) -> int:
-        """The place of `make(*arguments)` in the stack."""
+        """The index of `make(*arguments)` in `stack()`."""
         if arguments not in self._numbers:
             self._numbers[arguments] = len(self._tables)
             self._tables.append(self._make(*arguments))
@@ -35,8 +35,8 @@ class BaseCudaSearch:
     """A search whose kernels count their own iterations, and keep the history and best tours.
 
     A subclass puts `best_tours`, as [colony, position], among its `_arrays`, and sets
-    `_run_iterations` to the function that queues a number of iterations. It makes its tables before it
-    calls `__init__`, since the first allocation waits for the search that is still running.
+    `_run_iterations` to the function that queues a number of iterations. It makes its tables before
+    it calls `__init__`, since the first allocation waits for the search that is still running.
     """
 
     _run_iterations: Callable[[int], None]

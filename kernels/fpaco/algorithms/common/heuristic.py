@@ -14,7 +14,7 @@ from fpaco.numerics.portable import log2
 from fpaco.scaling import integer_matrix, nearest_neighbour_tour, scale_of
 
 NO_EDGE = -1024
-"""The log heuristic of the diagonal and of the padding. No real edge's passes +-320."""
+"""The log heuristic of the diagonal and of the padding. Real edges stay within +-320."""
 
 
 class Geometry(NamedTuple):
@@ -42,7 +42,7 @@ def geometry_of(instance: Instance) -> Geometry:
     edges = tour, np.roll(tour, -1)
     unit = scale_of(instance).allowed_length(matrix[edges]) / cities
     if unit == 0:
-        # That tour cannot be beaten. Leave the ants no other, and the run ends at once.
+        # That tour cannot be beaten. Allow only its edges, so that the run ends at once.
         log_distances = np.full(matrix.shape, np.inf)
         log_distances[edges] = 0
         return Geometry(distances, 1, log_distances)

@@ -1,7 +1,7 @@
 // 2-opt and 3-opt local search on one tour, by a whole block. Mirrors local_search.py, which
 // explains the moves and their names. A thread looks at one side of one active city.
 
-#define LOCAL_SEARCH_THREADS 256  // in a kernel of its own
+#define LOCAL_SEARCH_THREADS 256  // the block size of a kernel that only does local search
 [[maybe_unused]] constexpr int NEIGHBOURS = 8;
 [[maybe_unused]] constexpr int PREDECESSOR = 0, SUCCESSOR = 1;
 
@@ -10,7 +10,7 @@ struct LocalSearchTables {
   int cities;
   const int* distances;
   int distance_row;
-  const u16* nearest;  // from the nearest on; a city pads its own row
+  const u16* nearest;  // nearest first; a row is padded with its own city
   int nearest_row;
 
   INLINED i64 distance(int from, int to) const { return distances[from * distance_row + to]; }

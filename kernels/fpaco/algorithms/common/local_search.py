@@ -26,7 +26,7 @@ from fpaco.cpu.jit import compiled, inlined
 from fpaco.cpu.simd import item, put, where
 
 LOCAL_SEARCH_THREADS = 256
-"""Of a kernel that only searches, as in local_search.cuh."""
+"""The block size of a kernel that only does local search, as in local_search.cuh."""
 NEIGHBOURS = 8
 PREDECESSOR, SUCCESSOR = 0, 1
 """The sides of a city in the tour, in the order that moves are tried."""

@@ -23,7 +23,7 @@ def nearest_cities(matrix: Int32s, count: int) -> Int32s:
 
 @cached_table
 def cities_by_distance(instance: Instance) -> Cities:
-    """Each city's others from the nearest on, as [city, padded city]. It pads its own row."""
+    """For each city, all the others, nearest first. A row is padded with its own city."""
     cities = instance.cities
     rows = np.repeat(np.arange(cities, dtype=np.uint16)[:, None], padded(cities), axis=1)
     rows[:, : cities - 1] = nearest_cities(integer_matrix(instance), cities)

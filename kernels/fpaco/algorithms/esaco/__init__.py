@@ -3,8 +3,7 @@
 docs/reference/baselines.md states the rule, and where it differs from the original.
 """
 
-from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, RHO
-from fpaco.plugin import Algorithm, Parameter
+from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, RHO, Algorithm, Parameter
 
 _LOCAL_RHO = Parameter("local_rho", "share of the trail that evaporates as an ant passes", 0, 1)
 

@@ -4,7 +4,7 @@ reference.py states the algorithm plainly. cpu.py and fpaco.cu are its fast form
 
     pheromone      deposit, evaporation, compensation and ceiling
     choice_info    each edge's weight tau^alpha eta^beta, as top-k edges and a tail
-    construction   the ants' tours; about one step in ten needs the slow path in `tail`
+    construction   the ants' tours; about one step in ten needs the slow path in tail.py
 
 Two options are ours and not the paper's: `candidates` takes the place of the last two phases, and
 common/local_search follows them.
@@ -12,8 +12,18 @@ common/local_search follows them.
 
 from dataclasses import replace
 
-from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, LOCAL_SEARCH, RHO, Parameters
-from fpaco.plugin import Algorithm, Choice, Parameter
+from fpaco.algorithm import (
+    ALPHA,
+    ANTS,
+    BETA,
+    CANDIDATES,
+    LOCAL_SEARCH,
+    RHO,
+    Algorithm,
+    Choice,
+    Parameter,
+    Parameters,
+)
 
 _PAPER_SETTING = (
     ANTS.with_default(200),
@@ -90,7 +100,7 @@ FPACO_PRINTED = replace(
     name="fpaco-printed",
     summary="FP-ACO with the paper's Algorithm 2 taken letter by letter",
     parameters=(*_PAPER_SETTING, _K.with_default(10)),
-    constants={"as_printed": True},
+    as_printed=True,
     kernel_parameters=(),
     self_test_settings=_SELF_TEST_SETTINGS,
 )

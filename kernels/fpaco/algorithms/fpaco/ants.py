@@ -41,7 +41,7 @@ class Ants(NamedTuple):
 
 
 def unvisited_words(cities: int) -> int:
-    """The words of bits that an ant has. They are looked at in pairs."""
+    """The words in an ant's bitset of unvisited cities. It is even, as steps read pairs."""
     return 2 * -(-cities // 64)
 
 
@@ -74,7 +74,7 @@ def place_ants(seed: int, iteration: int, ants: Ants) -> None:
 
 @compiled
 def close_tours(distances: Int32s, ants: Ants, count: int) -> None:
-    """Adds each ant's last city, which is the one missing from the sum of all, and measures."""
+    """Adds each ant's last city, found from the sum of the others, and measures the tours."""
     tours, (cities, width) = ants.tours, distances.shape
     for first in range(0, count, WIDTH):
         missing = broadcast(cities * (cities - 1) // 2)

@@ -15,8 +15,8 @@ run_iterations(const Arrays arrays, int count) {
   const ColonyView colony = {arrays};
   const ChoiceInfo choice_info = working_choice_info(colony);
   if (colony.reached_target()) return;
-  if (CANDIDATES && SHARED_TOP) {
-    copy_words(choice_info.top_edges, colony.choice_info().top_edges, TOP_WORDS);
+  if (CANDIDATES && SHARED_LISTS) {
+    copy_words(choice_info.edge_lists, colony.choice_info().edge_lists, LIST_WORDS);
   }
 #pragma unroll 1
   do {
@@ -37,7 +37,7 @@ run_iterations(const Arrays arrays, int count) {
     __syncthreads();
   } while (--count && !colony.reached_target());
   // For the self-test to compare.
-  if (SHARED_TOP && !CANDIDATES)
-    copy_words(colony.choice_info().top_edges, choice_info.top_edges, TOP_WORDS);
-  if (SHARED_TAIL) copy_words(colony.choice_info().tail, choice_info.tail, TAIL_WORDS);
+  if (SHARED_LISTS && !CANDIDATES)
+    copy_words(colony.choice_info().edge_lists, choice_info.edge_lists, LIST_WORDS);
+  if (SHARED_WEIGHTS) copy_words(colony.choice_info().weights, choice_info.weights, WEIGHT_WORDS);
 }

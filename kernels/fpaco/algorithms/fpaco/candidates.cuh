@@ -44,7 +44,7 @@ INLINED u32 choose_candidate(const ColonyView& colony, const ChoiceInfo& choice_
   float ends[ROW];
 #pragma unroll
   for (int first = 0; first < ROW; first += WIDTH) {
-    const float* weights = choice_info.tail + city * TAIL_ROW + first;
+    const float* weights = choice_info.weights + city * WEIGHT_ROW + first;
     add_up_candidates(candidates + first, weights, is_unvisited, ends + first);
 #pragma unroll
     for (int lane = 0; first && lane < WIDTH; lane++) ends[first + lane] += ends[first - 1];
@@ -72,7 +72,7 @@ INLINED u32 choose_candidate_by_warp(const ColonyView& colony, const ChoiceInfo&
                                      u32 city, u32 random, UnvisitedOfWarp is_unvisited) {
   const int lane = lane_number(), column = lane % ROW;
   const u32 candidate = choice_info.candidates_of(city)[column];
-  const float weight = choice_info.tail[city * TAIL_ROW + column];
+  const float weight = choice_info.weights[city * WEIGHT_ROW + column];
   PrefixSums prefix = column_prefix_sums(is_unvisited(candidate) ? weight : 0);
   if (ROW > WIDTH) {
     const float other_half = __shfl_xor_sync(WHOLE_WARP, prefix.total, WIDTH);

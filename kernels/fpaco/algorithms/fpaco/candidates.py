@@ -1,6 +1,6 @@
 """Tour construction from candidate lists. Mirrors candidates.cuh.
 
-An ant draws among the unvisited of its city's nearest, whose weights fill one or two vectors. If it
+An ant draws among its city's unvisited candidates, whose weights fill one or two vectors. If it
 has visited them all, it takes the nearest unvisited city. So no step looks at all cities.
 """
 
@@ -46,7 +46,7 @@ from fpaco.numerics.weights import FAINT, weight_below
 
 BYTE, MASK = 0, 1
 ANTS_IN_TURN = 64
-"""Each step waits for the one before, so the CPU overlaps those of this many ants."""
+"""The ants that take steps in turn. One ant's steps cannot overlap, but different ants' can."""
 
 
 class CandidateLists(NamedTuple):

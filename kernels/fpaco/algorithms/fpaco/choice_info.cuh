@@ -44,7 +44,7 @@ INLINED void weigh_edges(const ColonyView& colony, const ChoiceInfo& choice_info
   for (int first = 0; first < end; first += TILE) {
     const int other = first + lane_in_tile();
     const u32 gap = negated_log_weight(other) - heaviest;
-    choice_info.tail[min(city, CITIES - 1) * TAIL_ROW + other] = weight_below(gap);
+    choice_info.weights[min(city, CITIES - 1) * WEIGHT_ROW + other] = weight_below(gap);
     lowest_ranks.offer((gap & ~CITY_MASK) | other);
   }
 }
@@ -63,7 +63,7 @@ INLINED u32 select_top_edges(LowestRanks& lowest_ranks) {
   return other;
 }
 
-// Returns the top-k entry, and leaves in `edge` what it could not take.
+// Returns the top-k entry, and leaves in `edge` the weight that rounding took from it.
 INLINED u32 promote_to_top(float& edge, u32 other) {
   const u32 weight = edge * (1 / TOP_UNIT);
   edge -= weight * TOP_UNIT;
@@ -88,7 +88,7 @@ INLINED void compute_choice_info(const ColonyView& colony, const ChoiceInfo& cho
   if (CANDIDATES) return;  // their weights are all that a step needs
   const u32 other = select_top_edges<TILE>(lowest_ranks);
   const bool real = city < CITIES;
-  float* row = choice_info.tail + city * ROW;
+  float* row = choice_info.weights + city * ROW;
   __syncwarp();
   if (real && lane_in_tile() < TOP_K) {
     choice_info.top_edge(city, lane_in_tile()) = promote_to_top(row[other], other);

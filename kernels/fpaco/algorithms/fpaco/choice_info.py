@@ -57,7 +57,7 @@ def compute_choice_info(matrices: Matrices, choice_info: ChoiceInfo, ranks: Word
         for row in range(rows):
             weigh_edges(matrices, choice_info, first + row, ranks, row)
         heaviest = lowest_ranks(ranks)
-        for nth in range(TOP_K):  # the ranks have served, so their space is free
+        for nth in range(TOP_K):  # `ranks` is no longer needed, so reuse it
             store(ranks, (0, nth, 0), layer(heaviest, nth) & CITY_MASK)
         for row in range(rows):
             for nth in range(TOP_K):
@@ -71,12 +71,12 @@ def weigh_edges(
     matrices: Matrices, choice_info: ChoiceInfo, city: int, ranks: Words, row: int
 ) -> None:
     """Puts all of a city's edges into the tail, and ranks them: the heavier, the lower."""
-    width = choice_info.tail.shape[1]
+    width = choice_info.weights.shape[1]
     heaviest = largest_log_weight(matrices, city, width)
 
     for first in range(0, width, WIDTH):
         gap = heaviest - log_weights(matrices, city, first)
-        store(choice_info.tail, (city, first), weight_below(gap))
+        store(choice_info.weights, (city, first), weight_below(gap))
         store(ranks, (first >> 4, row, 0), gap & ~CITY_MASK | lane_numbers() + first)
 
 
@@ -110,9 +110,9 @@ def lowest_ranks(ranks: Words) -> Lanes:
 
 @inlined
 def promote_to_top(choice_info: ChoiceInfo, city: int, nth: int, other: int) -> None:
-    edge = as_float(item(choice_info.tail, (city, other)))
+    edge = as_float(item(choice_info.weights, (city, other)))
     weight = int(edge / TOP_UNIT)
-    put(choice_info.tail, (city, other), as_bits(edge - np.float32(weight) * TOP_UNIT))
+    put(choice_info.weights, (city, other), as_bits(edge - np.float32(weight) * TOP_UNIT))
     put(choice_info.top_edges, (city, nth), weight << CITY_BITS | other)
 
 
@@ -120,7 +120,7 @@ def promote_to_top(choice_info: ChoiceInfo, city: int, nth: int, other: int) -> 
 def bound_tail(choice_info: ChoiceInfo, city: int) -> None:
     """Bounds a row's tail, adding in a step's order so that no step's sum can round to more."""
     sums = broadcast(0)
-    for first in range(0, choice_info.tail.shape[1], WIDTH):
-        sums = add_floats(sums, load(choice_info.tail, (city, first)))
+    for first in range(0, choice_info.weights.shape[1], WIDTH):
+        sums = add_floats(sums, load(choice_info.weights, (city, first)))
     weight = as_float(last_lane(prefix_sum(sums)))
     put(choice_info.top_edges, (city, TOP_K), int(weight / TOP_UNIT) + 1)

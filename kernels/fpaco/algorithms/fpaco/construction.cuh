@@ -90,7 +90,7 @@ INLINED void count_edges(const ColonyView& colony, int ant) {
   }
 }
 
-// The whole warp must call this. Ants beyond the colony's count only lend their lanes.
+// The whole warp must call this. Lanes beyond the colony's ants only help the others.
 template <int LANES>
 INLINED void build_tour(const ColonyView& colony, const ChoiceInfo& choice_info, u32* unvisited,
                         int ant, u64 key) {

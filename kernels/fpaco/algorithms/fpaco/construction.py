@@ -5,7 +5,7 @@ them all:
 
 1. Pick one of the unvisited top-k edges, in proportion to its weight.
 2. Draw a random point on a wheel of the tail and then those edges. If the point would lie past the
-   tail even were that as heavy as its bound, the pick stands.
+   tail even if the tail weighed its full bound, the pick stands.
 3. Otherwise the ant takes the slow path, and tail.py finds the city at that point.
 
 All ants move in lockstep, one in each lane.

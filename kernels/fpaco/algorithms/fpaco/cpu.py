@@ -35,10 +35,10 @@ from fpaco.search import MAX_CHUNK, Batch
 
 
 class OwnRule(NamedTuple):
-    """A user's update in place of FP-ACO's, with its arrays; see variant.py."""
+    """A variant's pheromone update, with its arrays; see plugin/variant_cpu.py."""
 
     address: int
-    """Of the compiled update, or 0 if there is none."""
+    """The address of the compiled update, or 0 for FP-ACO's own."""
     log_pheromone: Int32s
     parameters: Reals
 
@@ -87,7 +87,7 @@ def construct_tours(colony: SearchState) -> None:
     """Weighs the edges, and builds and measures every ant's tour."""
     matrices, ants, count = colony.matrices, colony.ants, colony.params.ants
     if matrices.candidates.size:
-        weights = colony.choice_info.tail
+        weights = colony.choice_info.weights
         weigh_candidates(matrices, weights)
         build_tours_from_lists(matrices, weights, ants, colony.lists, count)
     else:
@@ -168,9 +168,7 @@ class CpuSearch:
             log_heuristic=aligned_zeros((cities, width), np.int32),
             candidates=candidates,
             restart_best=np.zeros(cities, np.uint16),
-            edge_counts=np.zeros(
-                (cities if tables.every_ant_deposits(batch) else 0, width), np.uint32
-            ),
+            edge_counts=np.zeros((cities if batch.algorithm.as_printed else 0, width), np.uint32),
         )
         matrices.log_heuristic[:] = tables.heuristic_of(
             batch.instance, colony.parameters["beta"], candidate_count

@@ -78,7 +78,7 @@ def replay(batch: Batch, iterations: int) -> ColonyHistory:
 
 
 def _all_cities(colony: SearchState) -> NDArray[np.int64]:
-    """The city in each column of a whole row. A city pads its own row, as in candidate lists."""
+    """The city in each column of a whole row. A row is padded with its own city."""
     cities, columns = colony.distances.shape
     return np.where(np.arange(columns) < cities, np.arange(columns), np.arange(cities)[:, None])
 

@@ -48,7 +48,7 @@ class ColonyParams(NamedTuple):
     compensation: int
     """The weight that compensation gives an edge."""
     ceiling: int
-    """The most pheromone, if the restart-best tour had length 1 and no ties."""
+    """The pheromone's ceiling for a restart-best tour of length 1 that no ant ties."""
     tie_penalty: int
 
 
@@ -87,5 +87,5 @@ class ChoiceInfo(NamedTuple):
 
     top_edges: Words
     """[city, 8]: seven times `weight << CITY_BITS | city`, and then the bound on the tail."""
-    tail: Words
-    """[city, column]: the bits of float32s. With candidate lists it holds their whole weights."""
+    weights: Words
+    """[city, column]: the bits of float32s. They are the tail, or else the candidates' weights."""

@@ -8,7 +8,7 @@ extern __shared__ __align__(16) unsigned char dynamic_shared[];
 INLINED u32* unvisited_of_thread() { return (u32*)dynamic_shared + threadIdx.x; }
 
 INLINED ChoiceInfo working_choice_info(const ColonyView& colony) {
-  u32* top_edges = (u32*)dynamic_shared + (ANT_LANES == WARP ? 0 : WORDS * THREADS);
-  return {SHARED_TOP ? top_edges : colony.choice_info().top_edges,
-          SHARED_TAIL ? (float*)(top_edges + TOP_WORDS) : colony.choice_info().tail};
+  u32* edge_lists = (u32*)dynamic_shared + (ANT_LANES == WARP ? 0 : WORDS * THREADS);
+  return {SHARED_LISTS ? edge_lists : colony.choice_info().edge_lists,
+          SHARED_WEIGHTS ? (float*)(edge_lists + LIST_WORDS) : colony.choice_info().weights};
 }

@@ -20,7 +20,7 @@ from fpaco.search import Batch, Colony
 MIN_WEIGHT = 1e-15
 """The weight of an edge whose pheromone is at the floor (Equation 4)."""
 FLOOR_CAP = 1e-4
-"""Without this second floor, long edges have no memory, and clustered instances end far off."""
+"""The highest floor, as a share of the ceiling. Without it, long edges have no memory."""
 
 # These two limits keep every sum and difference of logarithms within an int32.
 # Only `fpaco-printed` on distances beyond 1e+-9 ever meets them.
@@ -28,13 +28,9 @@ MAX_LOG_WEIGHT = 350
 MAX_LOG_CEILING = 420
 
 
-def every_ant_deposits(batch: Batch) -> bool:
-    return bool(batch.algorithm.constants.get("as_printed"))
-
-
 def initial_pheromone(batch: Batch) -> float:
     rho, cities = batch.parameters["rho"], batch.instance.cities
-    return 1.0 if every_ant_deposits(batch) else float(1 / ((1 - rho) * cities))
+    return 1.0 if batch.algorithm.as_printed else float(1 / ((1 - rho) * cities))
 
 
 def candidate_count(batch: Batch) -> int:
@@ -47,7 +43,7 @@ def row_length(batch: Batch) -> int:
 
 
 def candidate_lists(instance: Instance, count: int) -> Cities:
-    """Each city's nearest. A city pads its own row, since an ant there has visited it."""
+    """Each city's nearest cities. A row is padded with its own city, which is always visited."""
     cities, listed = instance.cities, min(count, instance.cities - 1)
     lists = np.repeat(np.arange(cities, dtype=np.uint16)[:, None], padded(count), axis=1)
     if count:
@@ -64,7 +60,7 @@ def heuristic_of(instance: Instance, beta: float, candidates: int) -> Int32s:
 
 
 def params_of(batch: Batch, colony: Colony) -> ColonyParams:
-    instance, printed = batch.instance_of(colony), every_ant_deposits(batch)
+    instance, printed = batch.instance_of(colony), batch.algorithm.as_printed
     parameters = colony.parameters
     alpha, persistence = parameters["alpha"], 1 - parameters["rho"]
     exponent = to_exponent(alpha)

@@ -81,7 +81,7 @@ INLINED u32 find_city(const Columns& columns, bool second, float within) {
 // others.
 INLINED u32 choose_from_tail(const ChoiceInfo& choice_info, const u32* unvisited,
                              const SlowPathAnt& ant) {
-  Columns columns = {choice_info.tail + ant.city * ROW + 2 * lane_in_tile(), unvisited, {}};
+  Columns columns = {choice_info.weights + ant.city * ROW + 2 * lane_in_tile(), unvisited, {}};
   const float2 sums = add_up_tail(columns);
   const PrefixSums prefix = tile_prefix_sums(sums);
   const float total = prefix.total + ant.top_weight * TOP_UNIT;

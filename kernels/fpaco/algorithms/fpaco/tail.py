@@ -49,7 +49,7 @@ TURNS = 32
 """The slow-path ants that are worked on at once: few enough for their sums to stay in cache."""
 RANDOM_UNIT = np.float32(2.0**-24)
 
-# What a random number can hit, besides in lanes 0 to 15 of the tail.
+# The values of `hit_lanes` besides 0 to 15, which are the lanes of the tail.
 TOP_HIT = WIDTH
 UNDERFLOW = WIDTH + 1
 
@@ -63,7 +63,7 @@ class SlowPath(NamedTuple):
     lane_sums: Words
     """[turn, lane]: the last of those sums."""
     randoms: Words
-    """[turn]: a copy from `Ants`, like the next."""
+    """[turn]: copied from `Ants`, as `top_weights` is."""
     top_weights: Words
     hit_lanes: Words
     """[turn]: the lane that the random number has hit, TOP_HIT or UNDERFLOW."""
@@ -112,7 +112,7 @@ def choose_from_tail(
         if hit_lane == UNDERFLOW:
             city = choose_rescaled(matrices, item(ants.tours, (step - 1, ant)), ants, ant)
         else:
-            # Searching in vain costs less than a branch that goes either way.
+            # Always searching costs less than a branch that the CPU cannot predict.
             found = find_city(slow_path, words, turn, hit_lane & WIDTH - 1)
             city = where(hit_lane == TOP_HIT, item(ants.tours, (step, ant)), found)
         put(ants.tours, (step, ant), city)
@@ -146,9 +146,9 @@ def add_up_tail(
         bits = item(ants.unvisited, (word, ant))
         for half in range(2):  # a word of bits serves two vectors
             first = 32 * word + WIDTH * half
-            if first >= choice_info.tail.shape[1]:
+            if first >= choice_info.weights.shape[1]:
                 return running
-            weights = load(choice_info.tail, (city, first))
+            weights = load(choice_info.weights, (city, first))
             running = add_floats_where(from_bits(bits, WIDTH * half), running, weights)
             store(slow_path.sums, (turn, first), running)
     return running

@@ -1,5 +1,5 @@
 // An ant's unvisited cities, a bit for each. Both forms are called with a city, and give 1 if it is
-// unvisited. Higher bits of the city are ignored, so a top-k edge will do.
+// unvisited. Higher bits of the city are ignored, so a top-k entry can be passed as it is.
 
 // A thread's bits are in shared memory as [word][thread]: registers cannot be indexed, and in this
 // order every thread has a bank to itself, whichever word it wants.

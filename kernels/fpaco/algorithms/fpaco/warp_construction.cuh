@@ -1,8 +1,8 @@
 // Tour construction by a whole warp, for few colonies. It makes the choices of construction.cuh.
 //
 // The card is mostly idle, so what counts is the chain of instructions from one city to the next.
-// The unvisited bits are in registers, and every lane works out the same choice. Branches go by a
-// vote all the same: that shows the compiler that the warp stays whole, and spares a check before
+// The unvisited bits are in registers, and every lane works out the same choice. Branches still
+// use a vote: that shows the compiler that the warp stays whole, and spares a check before
 // each shuffle.
 
 // Fills in the running sums of one of a row's 16 columns. Both halves of the warp do the same.
@@ -12,7 +12,7 @@ INLINED void add_up_column(const float* row, UnvisitedOfWarp unvisited, float (&
 #pragma unroll
   for (int vector = 0; vector < VECTORS; vector += 4) {
     const float4* place = (const float4*)row + column + vector / 4 * WIDTH;
-    const float4 quad = SHARED_TAIL ? *place : __ldg(place);
+    const float4 quad = SHARED_WEIGHTS ? *place : __ldg(place);
     edges[vector] = quad.x, edges[vector + 1] = quad.y;
     edges[vector + 2] = quad.z, edges[vector + 3] = quad.w;
   }
@@ -31,7 +31,7 @@ INLINED u32 choose_from_tail_by_warp(const ColonyView& colony, const ChoiceInfo&
                                      UnvisitedOfWarp unvisited, const SlowPathAnt& ant,
                                      u32 top_city) {
   float sums[VECTORS];
-  add_up_column(choice_info.tail + ant.city * TAIL_ROW, unvisited, sums);
+  add_up_column(choice_info.weights + ant.city * WEIGHT_ROW, unvisited, sums);
   const float sum = sums[VECTORS - 1];
   const PrefixSums prefix = column_prefix_sums(sum);
   const float total = prefix.total + ant.top_weight * TOP_UNIT;

@@ -14,7 +14,7 @@ struct IterationBest {
 
 // The first of the shortest tours. Every warp finds the same one.
 INLINED IterationBest find_iteration_best(const ColonyView& colony, int ants) {
-  constexpr int AT_ONCE = 8;  // loads, which do not wait for that of `ants`
+  constexpr int AT_ONCE = 8;  // loads in flight, none of which depends on `ants`
   u64 least = ~0ull;          // a length, and then its ant
   int tied = 0;
 #pragma unroll 1
@@ -53,7 +53,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 1) prepare_rows(const Arra
 
   int city = place;
   if (pending) {
-    if (best.length < state.restart_best_length) {  // then rows go by their place in the new tour
+    if (best.length < state.restart_best_length) {  // each warp takes its place's city in that tour
       city = colony.tour(best.ant, place);
       const int neighbour = colony.tour(best.ant, (place + (lane ? CITIES - 1 : 1)) % CITIES);
       if (lane < 2) colony.restart_best_neighbours()[lane * CITIES + city] = neighbour;
@@ -95,8 +95,10 @@ build_tours(const Arrays arrays) {
   const ColonyState state = colony.next_state();
   // An ant meets each row once, so from a cold cache most steps would wait for the L2.
   const ChoiceInfo choice_info = working_choice_info(colony);
-  if (SHARED_TOP) copy_to_shared<TOP_WORDS>(choice_info.top_edges, colony.choice_info().top_edges);
-  if (SHARED_TAIL) copy_to_shared<TAIL_WORDS>(choice_info.tail, colony.choice_info().tail);
+  if (SHARED_LISTS)
+    copy_to_shared<LIST_WORDS>(choice_info.edge_lists, colony.choice_info().edge_lists);
+  if (SHARED_WEIGHTS)
+    copy_to_shared<WEIGHT_WORDS>(choice_info.weights, colony.choice_info().weights);
   const u64 key = ant_key(params.seed, state.iteration, ant);
   const bool reached_target = state.best_length <= params.target;
   if (blockIdx.y == 0 && threadIdx.x == 0)

@@ -1,6 +1,6 @@
 """`fpaco-large`: an ant colony whose ants make small edits to one tour. The design is ours.
 
-Each ant perturbs the shared *source tour* by pheromone (`perturbation.py`) and repairs it by
+Each ant perturbs the shared *base tour* by pheromone (`perturbation.py`) and repairs it by
 Lin-Kernighan moves (`local_search.py`). The improvements are merged (`edits.py`), and the result
 deposits pheromone (`pheromone.py`). Read `cpu.py` first for an iteration, then `ant_batch.py` for
 an ant. docs/reference/large.md describes the whole.
@@ -8,8 +8,7 @@ an ant. docs/reference/large.md describes the whole.
 
 import math
 
-from fpaco.algorithm import ALPHA, BETA, RHO
-from fpaco.plugin import Algorithm
+from fpaco.algorithm import ALPHA, BETA, RHO, Algorithm
 
 CITIES_PER_ANT = 8
 MIN_ANTS = 8

@@ -15,7 +15,7 @@ CURRENT, SAVED = 0, 1
 
 
 class SharedState(NamedTuple):
-    """The distances, the source tour and the neighbour lists, which ants only read."""
+    """The distances, the base tour and the neighbour lists, which ants only read."""
 
     oracle: DistanceOracle
     visits: Records

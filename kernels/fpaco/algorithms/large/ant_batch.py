@@ -1,4 +1,4 @@
-"""A batch of ants: each perturbs the source tour, runs local search and records an edit.
+"""A batch of ants: each perturbs the base tour, runs local search and records an edit.
 
 An ant writes only its own edit, so the ants can run in any order, or all at once, with the same
 result.
@@ -27,7 +27,7 @@ START_STRIDE = 1_000_003
 
 
 class AntBatch(NamedTuple):
-    """The ants that work on one source tour, between two merges."""
+    """The ants that work on one base tour, between two merges."""
 
     seed: int
     iteration: int
@@ -45,12 +45,12 @@ def run_ants(
 ) -> None:
     """Runs a batch's ants in turn, reusing one ant's memory.
 
-    Each ant whose tour is no longer than the source tour writes its entry of `edits`.
+    Each ant whose tour is no longer than the base tour writes its entry of `edits`.
     """
-    source = Tour(order, shared.visits)
+    base = Tour(order, shared.visits)
     segments: SegmentList = ant.segment_lists[CURRENT]
     for number in batch.ants:
-        reset(segments, source)
+        reset(segments, base)
         clear(ant.path)
         clear(ant.queue)
         if batch.local_search_only:
@@ -67,4 +67,4 @@ def run_ants(
         edit: Edit = edits[number]
         edit.change, edit.edges = change, 0
         if change <= 0:
-            write_edit(edit, segments, source)
+            write_edit(edit, segments, base)

@@ -28,7 +28,7 @@ INITIAL_ANTS_PER_CITY = 2
 INITIAL_BATCHES = 16
 """Batches of local-search-only ants per iteration.
 
-Such ants are that much quicker, and time limits rely on iterations of even duration.
+Such ants are about that many times quicker, and time limits rely on iterations of even duration.
 """
 STAGNATION_ANTS_PER_CITY = 1
 """The search restarts after this many consecutive ants per city have found no shorter tour."""

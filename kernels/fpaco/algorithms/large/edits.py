@@ -1,4 +1,4 @@
-"""Edits: the edges in which an ant's tour differs from the source tour, and their merging."""
+"""Edits: the edges in which an ant's tour differs from the base tour, and their merging."""
 
 from typing import Annotated, NamedTuple
 
@@ -42,22 +42,22 @@ class _Scratch(NamedTuple):
 
 
 @inlined
-def write_edit(edit: Edit, segments: SegmentList, source: Tour) -> None:
-    """Writes the edges in which an ant's tour differs from the source tour, into `edit`.
+def write_edit(edit: Edit, segments: SegmentList, base: Tour) -> None:
+    """Writes the edges in which an ant's tour differs from the base tour, into `edit`.
 
     All of them are at the ends of segments.
     """
     removed = added = 0
     for segment in range(segments.count):
-        low = source.order[segments.key[segment] >> SEGMENT_BITS]
-        high = source.order[segments.high[segment]]
+        low = base.order[segments.key[segment] >> SEGMENT_BITS]
+        high = base.order[segments.high[segment]]
         beyond_low, beyond_high = segments.beyond_low[segment], segments.beyond_high[segment]
-        after = source.visits[high].after
+        after = base.visits[high].after
         if after != beyond_high and not (low == high and after == beyond_low):
             edit.removed[removed], edit.removed[removed + 1] = high, after
             removed += 2
         for end, beyond in ((low, beyond_low), (high, beyond_high)):
-            if end < beyond and not has_edge(source.visits, end, beyond):
+            if end < beyond and not has_edge(base.visits, end, beyond):
                 edit.added[added], edit.added[added + 1] = end, beyond
                 added += 2
     edit.edges = added // 2

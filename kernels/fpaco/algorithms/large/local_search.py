@@ -77,11 +77,11 @@ def local_search(ant: Ant, shared: SharedState, max_segments: int) -> int:
     while ant.queue.first < ant.queue.end:
         edited = tour.segments.count > 1
         if edited and tour.segments.edge_hash == 0:
-            break  # back at the source tour, as most ants end
+            break  # back at the base tour, as most ants end
         t1 = dequeue(ant.queue)
         _, pred, succ = locate(tour, t1, FORWARD)
         for t2 in (min(pred, succ), max(pred, succ)):
-            # Earlier ants have tried the source tour's edges; try only the new ones.
+            # Earlier ants have tried the base tour's edges; try only the new ones.
             if edited and has_edge(shared.visits, t1, t2):
                 continue
             gain = _chain(ant, shared, t1, t2, max_segments)

@@ -1,7 +1,7 @@
-"""An ant's tour, as a short list of segments of the source tour, each forwards or reversed.
+"""An ant's tour, as a short list of segments of the base tour, each forwards or reversed.
 
 Nothing here depends on the city count, which is why an ant costs the same on any instance. A
-*position* is an index in the source tour, and a *place* is one in the ant's.
+*position* is an index in the base tour, and a *place* is one in the ant's.
 """
 
 from typing import Annotated, NamedTuple
@@ -34,11 +34,11 @@ class SegmentList:
     """The cities, in other segments, that are joined to a segment's low and high ends."""
     count: Int64
     edge_hash: Int64
-    """A hash of the edges that differ from the source tour's, so 0 if none does."""
+    """A hash of the edges that differ from the base tour's, so 0 if none does."""
 
 
 class AntTour(NamedTuple):
-    """An ant's tour: its segments, and the source tour that they refer to."""
+    """An ant's tour: its segments, and the base tour that they refer to."""
 
     segments: SegmentList
     visits: Records
@@ -54,11 +54,11 @@ class TourLinks(NamedTuple):
 
 
 @inlined
-def reset(segments: SegmentList, source: Tour) -> None:
-    """Resets a segment list to one segment: the whole source tour."""
+def reset(segments: SegmentList, base: Tour) -> None:
+    """Resets a segment list to one segment: the whole base tour."""
     segments.key.fill(0)
-    segments.high[0], segments.sign[0], segments.offset[0] = len(source.order) - 1, FORWARD, 0
-    segments.beyond_low[0], segments.beyond_high[0] = source.order[-1], source.order[0]
+    segments.high[0], segments.sign[0], segments.offset[0] = len(base.order) - 1, FORWARD, 0
+    segments.beyond_low[0], segments.beyond_high[0] = base.order[-1], base.order[0]
     segments.count, segments.edge_hash = 1, 0
 
 

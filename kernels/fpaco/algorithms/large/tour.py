@@ -1,4 +1,4 @@
-"""The source tour: the one tour that all ants start from. It changes only between batches."""
+"""The base tour: the one tour that all ants start from. It changes only between batches."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from fpaco.cpu.structs import City, Records, new_records
 
 
 class Visit:
-    """A city's position in the source tour, and its two neighbours there."""
+    """A city's position in the base tour, and its two neighbours there."""
 
     position: City
     before: City

@@ -1,12 +1,10 @@
 """A reimplementation of MMAS-RWM-BT (Skinderowicz, 2020), the GPU baseline of FP-ACO's paper.
 
 It is MAX-MIN Ant System with a roulette wheel method and a bitmask tabu.
-docs/reference/baselines.md states
-the rule, and where it differs from the original.
+docs/reference/baselines.md states the rule, and where it differs from the original.
 """
 
-from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, LOCAL_SEARCH, RHO, Parameters
-from fpaco.plugin import Algorithm
+from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, LOCAL_SEARCH, RHO, Algorithm, Parameters
 
 
 def _estimated_seconds(cities: int, parameters: Parameters) -> float:

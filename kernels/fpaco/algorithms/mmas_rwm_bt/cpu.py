@@ -19,7 +19,7 @@ from fpaco.numerics.rng import ant_key, draw
 from fpaco.search import MAX_CHUNK, Batch
 
 INTERLEAVED = 8
-"""Ants that take turns. Each step waits for the one before, so the CPU overlaps different ants'."""
+"""The ants that take steps in turn. One ant's steps cannot overlap, but different ants' can."""
 BEST, ITERATION_BEST = 0, 1
 """The tours that a colony keeps: the best so far, and the best of the last iteration."""
 

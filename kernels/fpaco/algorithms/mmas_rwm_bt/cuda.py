@@ -33,7 +33,7 @@ HANDOVER = np.dtype(
     ]
 )
 FIRST_HANDOVER = ((NO_TOUR, 0), (NO_TOUR, 0), (2**64 - 1, NO_TOUR << ANT_BITS), 2**64 - 1)
-"""As if ant 0 had won an iteration before the first, with a tour that counts for nothing."""
+"""The first kernel ends a previous iteration, so this invents one whose best is `NO_TOUR`."""
 
 
 class CudaSearch(BaseCudaSearch):
@@ -44,7 +44,7 @@ class CudaSearch(BaseCudaSearch):
         cities, ants = batch.instance.cities, batch.max_ants
         kernels = tuple(filter(None, kernels_of(batch, card)))
         matrices = 2 * 4 * cities * width_of(cities)
-        # At worst, its instance and so all its tables are its own.
+        # At worst, no two colonies share an instance, so each needs its own tables.
         given = cities * (4 * cities + 2 * WARP + 4 * width_of(cities))
         tours = 2 * (ants + 2) * cities
         params = 8 * (len(ColonyParams._fields) + 2)
@@ -84,7 +84,7 @@ class CudaSearch(BaseCudaSearch):
         }
 
     def _weights(self) -> NDArray[Any]:
-        """As the CPU keeps them, where each row starts with the weights of its candidates."""
+        """The weights in the CPU's order, where a row starts with those of its candidates."""
         stored = gpu.download(self._arrays["weights"])
         colonies, cities, _ = stored.shape
         rows = in_city_order(stored)

@@ -11,9 +11,9 @@ from fpaco.algorithms.mmas_rwm_bt.tables import words_of
 from fpaco.cuda.launch import WARP, DeviceProperties, KernelSpec
 from fpaco.search import Batch
 
-SOURCE = Path(__file__).with_name("mmas.cu")
+CUDA_FILE = Path(__file__).with_name("mmas.cu")
 WARPS = 4
-"""In a block."""
+"""The warps in a block."""
 THREADS = WARPS * WARP
 REGISTERS_BY_WORDS = {4: 40, 8: 56, 16: 64, 32: 96}
 """Per thread: enough for tour construction not to spill, for rows of up to so many words."""
@@ -44,7 +44,7 @@ def kernels_of(batch: Batch, card: DeviceProperties) -> Kernels:
     )
 
     def kernel(name: str, shared_bytes: int = 0) -> KernelSpec:
-        return KernelSpec(SOURCE, name, macros, THREADS, shared_bytes)
+        return KernelSpec(CUDA_FILE, name, macros, THREADS, shared_bytes)
 
     list_row, whole_row = (4 + 2) * WARP, 4 * width_of(cities)  # a candidate is a weight and a city
     whole = batch.stands_for or batch
@@ -57,7 +57,7 @@ def kernels_of(batch: Batch, card: DeviceProperties) -> Kernels:
         kernel("update_pheromone"),
         kernel("keep_best"),
         kernel("build_tours_shared", needed) if needed <= room else None,
-        KernelSpec(SOURCE, "improve_tour", macros, LOCAL_SEARCH_THREADS) if depth else None,
+        KernelSpec(CUDA_FILE, "improve_tour", macros, LOCAL_SEARCH_THREADS) if depth else None,
     )
 
 

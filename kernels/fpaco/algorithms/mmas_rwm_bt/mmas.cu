@@ -53,7 +53,7 @@ INLINED void end_iteration(const Arrays& arrays, int colony, const ColonyState& 
   arrays.handovers[colony].ended = {best, pending.iterations};
 }
 
-// Evaporates, lets the last iteration's best tour deposit, and weighs every edge. A warp a row.
+// Evaporates, lets the last iteration's best tour deposit, and weighs every edge. One warp per row.
 // It also ends that iteration, since a kernel for that alone would cost as much as many steps.
 extern "C" __global__ __launch_bounds__(THREADS, 1) void update_pheromone(const Arrays arrays) {
   const int colony = blockIdx.y, place = warp_number();
@@ -83,7 +83,7 @@ INLINED void copy_in(void* to, const void* from, int bytes) {
   }
 }
 
-// A warp an ant. The first of the shortest tours becomes the iteration-best.
+// One warp per ant. The first of the shortest tours becomes the iteration-best.
 template <bool SHARED>
 INLINED void run_ants(const Arrays& arrays) {
   const int colony = blockIdx.y, ant = warp_number(), cities = arrays.cities;
@@ -140,7 +140,7 @@ void build_tours_shared(const Arrays arrays) {
 }
 
 #if LOCAL_SEARCH
-// Improves the first of the shortest tours that do not tie the best so far. A block a colony.
+// Improves the first of the shortest tours that do not tie the best so far. One block per colony.
 extern "C" __global__ __launch_bounds__(LOCAL_SEARCH_THREADS, 1)
 void improve_tour(const Arrays arrays) {
   __shared__ LocalSearch<LOCAL_SEARCH, WORDS * WARP> search;
@@ -170,7 +170,7 @@ void improve_tour(const Arrays arrays) {
 }
 #endif
 
-// Ends a chunk's last iteration, so that the host can read its results. A block a colony.
+// Ends a chunk's last iteration, so that the host can read its results. One block per colony.
 extern "C" __global__ __launch_bounds__(THREADS) void keep_best(const Arrays arrays) {
   const int colony = blockIdx.y;
   const ColonyState pending = arrays.handovers[colony].pending;

@@ -32,7 +32,7 @@ struct Arrays {
   Handover* handovers;         // [colony]
   int* log_pheromone;          // [colony, city, WIDTH]
   float* weights;              // [colony, city, WIDTH]
-  u16* tours;                  // [colony, most_ants, city]
+  u16* tours;                  // [colony, max_ants, city]
   u16* best_tours;             // [colony, city]
   u16* iteration_bests;        // [colony, city]: the best tour of a chunk's last iteration
   i64* history;                // [iteration & history_mask, colony]

@@ -7,12 +7,12 @@ struct Sums {
   float end, total;
 };
 
-// The value `reach` lanes below, or 0. A product, since a warp has few predicate registers.
+// The value `reach` lanes below, or 0. It multiplies, since predicate registers are scarce.
 INLINED float from_below(float value, u32 reach) {
   return __shfl_up_sync(WHOLE_WARP, value, reach) * float(lane_number() >= reach);
 }
 
-// Two rounds of a prefix sum, with the bits of two but the wait of one: the shuffles overlap.
+// Two rounds of a prefix sum whose shuffles overlap, so that they take the time of one.
 INLINED float two_rounds(float sum, u32 reach) {
   const float far = from_below(sum, 3 * reach) + __shfl_up_sync(WHOLE_WARP, sum, 2 * reach);
   sum += from_below(sum, reach);

@@ -21,7 +21,7 @@ P_BEST = 0.01
 NO_TOUR = 1 << 41
 """Longer than any tour."""
 MIN_DEPOSIT = -500
-"""Keeps a logarithm within an int32 however small rho is. It has long stopped mattering by then."""
+"""Keeps a logarithm within an int32 however small rho is. So small a deposit changes nothing."""
 
 
 class ColonyParams(NamedTuple):
@@ -34,7 +34,7 @@ class ColonyParams(NamedTuple):
     seed: int
     target: int
     first_length: int
-    """That of a nearest-neighbour tour, which sets the limits until an ant has finished."""
+    """The length of a nearest-neighbour tour, which sets the limits until an ant has finished."""
     inverse_alpha: int
     alpha: int
     ants: int

@@ -90,7 +90,7 @@ maximum_signed = _llvm_binary("smax")
 
 @operation
 def less_signed(_: Any, a: Any, b: Any) -> Any:
-    """`a < b` for signed words. AVX2 has no unsigned comparison, so this one costs it less."""
+    """`a < b` for signed words. AVX2 has no unsigned comparison, so this one is cheaper."""
 
     def emit(builder: Builder, x: Value, y: Value) -> Value:
         return builder.sext(builder.icmp_signed("<", x, y), VECTOR)

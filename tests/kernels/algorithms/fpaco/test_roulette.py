@@ -85,7 +85,7 @@ def test_top_edges_and_tail_add_up_to_the_weights_and_the_bound_holds(case):
     search, log_weights = after_some_iterations(case, ants=20)
     state, cities = search.state(), len(log_weights)
     top_edges = state["top_edges"][0]
-    weights = state["tail"][0].view(np.float32)[:, :cities].astype(float) / TOP_UNIT
+    weights = state["weights"][0].view(np.float32)[:, :cities].astype(float) / TOP_UNIT
     # The bound is the next whole number above a float32 sum.
     np.testing.assert_allclose(top_edges[:, TOP_K] - 0.5, weights.sum(axis=1), rtol=2e-7, atol=0.5)
 

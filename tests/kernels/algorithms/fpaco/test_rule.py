@@ -13,7 +13,7 @@ TOLERANCE = 2e-5
 
 
 def reference_of(batch):
-    parameters = {**batch.colonies[0].parameters, **batch.algorithm.constants}
+    parameters = {**batch.colonies[0].parameters, "as_printed": batch.algorithm.as_printed}
     for ours in ("candidates", "local_search"):
         parameters.pop(ours, None)
     return ReferenceColony(batch.instance.dense(), **parameters)
