@@ -21,7 +21,7 @@ INLINED Move random_move(const Run& run, int iteration, int move) {
 
 // One iteration. Thread 0 returns the length of `run.best_tour`.
 INLINED i64 iterate(const Run& run, int iteration) {
-  // The gain counted down, and then the move: the least is the first of the best, as on the CPU.
+  // The least key is the largest gain, and of equal gains the first move, as on the CPU.
   constexpr u64 NO_GAIN = 1ull << 40, MAX_MOVES = 65536;
   __shared__ u64 best;
   if (threadIdx.x == 0) best = NO_GAIN * MAX_MOVES;

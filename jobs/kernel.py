@@ -1,6 +1,6 @@
 """A new algorithm from nothing: each iteration makes the best of some random 2-opt moves.
 
-kernel.cu is the same for the GPU, and is held to this one's every bit. Either may be left out.
+kernel.cu is the same for the GPU, and must match this one exactly. Either may be left out.
 """
 
 from pathlib import Path

@@ -15,7 +15,7 @@ MAX_MATRIX_CITIES = 10_000
 FINE, COARSE = 10**5, 100
 """A typical edge is scaled to FINE units if that fits, and must have at least COARSE."""
 ASCENT_SECONDS = 3e-6
-"""Times the square of the city count: a time limit below this has no room for LKH's ascent."""
+"""LKH's ascent is left out if the time limit is below this times the city count squared."""
 
 
 def solve(instance, *, seed, stop, program="LKH", **parameters):
@@ -146,7 +146,7 @@ def whole_weights(instance):
 
 
 def with_lighter_forbidden_edges(weights, typical):
-    """Moves the huge weights down to just above any tour without them, which no best tour notices.
+    """Lowers huge weights to just above any tour without them. The best tour stays the same.
 
     They keep their differences, unless those too exceed such a tour.
     """

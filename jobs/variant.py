@@ -45,6 +45,6 @@ VARIANT = fpaco_variant(
     evaporate_and_limit,
     edge_weight,
     cuda=Path(__file__).with_name("variant.cu"),
-    # One of your own is a key of the grid, and colony.gamma in both files. With Parameter imported:
+    # To add a grid key, read as colony.gamma in both files, import Parameter and uncomment:
     # parameters=[Parameter("gamma", "what it means", low=0, high=2, default=1)],
 )

@@ -13,7 +13,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel has the jobs inside the package; a checkout has them at its top.
 JOBS = _PACKAGE / "jobs" if (_PACKAGE / "jobs").is_dir() else _PACKAGE.parent.parent / "jobs"
 READY = sorted(path.stem for path in JOBS.glob("*.yaml"))
-STARTER = "grid"
+DEFAULT_JOB = "grid"
 
 
 class _Heading(NamedTuple):
@@ -34,7 +34,7 @@ EXAMPLE = f"{_LISTING}\n\nExample: fparun init quick && fparun sweep --grid quic
 
 
 def init(
-    job: Annotated[str, typer.Argument(metavar="JOB", help="One of the jobs below.")] = STARTER,
+    job: Annotated[str, typer.Argument(metavar="JOB", help="One of the jobs below.")] = DEFAULT_JOB,
 ) -> None:
     """Write a commented grid.yaml, or a ready job as JOB.yaml, into the current folder."""
     name = job.removesuffix(".yaml")

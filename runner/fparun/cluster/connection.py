@@ -25,11 +25,11 @@ _QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 def connected(address: str | None, gpus: Sequence[nvidia.Gpu] = ()) -> Iterator[PrivateRay | None]:
     """Connects this process to Ray for the duration of the context.
 
-    With no `address`, it starts and gives a private Ray that offers these `gpus`. With
+    With no `address`, it starts and yields a private Ray that offers these `gpus`. With
     `slurm`, it starts one across the nodes of the Slurm job.
     """
-    own = {None: private.ENVIRONMENT, slurm.ADDRESS: slurm.ENVIRONMENT}
-    variables = _QUIET | own.get(address, {})
+    started_here = {None: private.ENVIRONMENT, slurm.ADDRESS: slurm.ENVIRONMENT}
+    variables = _QUIET | started_here.get(address, {})
     if gpus:
         # Ray gives each worker one item of this list. By itself it would not know MIG slices.
         variables[nvidia.VISIBLE_DEVICES] = ",".join(gpu.id for gpu in gpus)
@@ -39,14 +39,14 @@ def connected(address: str | None, gpus: Sequence[nvidia.Gpu] = ()) -> Iterator[
         import ray
 
         if ray.is_initialized():
-            if address in own:
+            if address in started_here:
                 raise InputError("Ray is running in this process; pass address='auto' to use it")
             yield None
             return
-        if address in own:
+        if address in started_here:
             _check_can_start(ray.__version__)
         _reread_environment()
-        # Ray would print pages on each lost worker, and where our results go.
+        # Ray would print pages about each lost worker, and on standard output.
         stack.enter_context(mock.patch("ray._private.worker.print_to_stdstream"))
         # The caller's SIGTERM handler must stay in place whenever Ray starts.
         stack.enter_context(mock.patch("ray._private.utils.set_sigterm_handler"))

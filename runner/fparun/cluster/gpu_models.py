@@ -35,7 +35,7 @@ class GpuModels:
         return model if model in labels else next(alike, model)
 
     def choose_default(self) -> bool:
-        """Whether the runs that name no model have one. Until then, one GPU is requested."""
+        """Chooses the model for runs that name none. Returns False until a GPU has come up."""
         if self._chosen:
             return True
         if not ray.cluster_resources().get("GPU"):

@@ -1,4 +1,4 @@
-"""The private Ray, which contacts nothing, leaves nothing behind, and can be started again."""
+"""The private Ray of a local sweep. It uses only loopback, cleans up, and can be restarted."""
 
 import logging
 import os
@@ -54,7 +54,7 @@ class PrivateRay:
         for tries_left in reversed(range(MAX_START_TRIES)):
             try:
                 self._init()
-                self._note_agents()
+                self._remember_agents()
                 return
             except Exception as error:
                 self.stop()
@@ -68,7 +68,7 @@ class PrivateRay:
     def stop(self) -> None:
         import ray
 
-        self._note_agents()
+        self._remember_agents()
         ray.shutdown()
         if self._node is not None:
             # After a start that failed, Ray has forgotten its processes.
@@ -77,8 +77,8 @@ class PrivateRay:
             with suppress(import_module("psutil").Error):
                 self._agents.pop().kill()
 
-    def _note_agents(self) -> None:
-        """Keeps hold of the raylet's children, which would outlive a dead Ray by a minute."""
+    def _remember_agents(self) -> None:
+        """Remembers the raylet's children, to kill them: they outlive a dead Ray by a minute."""
         psutil = import_module("psutil")  # Ray brings it
         for raylet in self._node.all_processes.get("raylet", []) if self._node else []:
             with suppress(psutil.Error):
@@ -91,11 +91,11 @@ class PrivateRay:
 
         start_head = Node.start_head_processes
 
-        def noting_node(node: Any) -> None:
+        def remember_node(node: Any) -> None:
             self._node = node
             start_head(node)  # type: ignore[no-untyped-call]
 
-        with keeping_to_loopback(), mock.patch.object(Node, "start_head_processes", noting_node):
+        with keeping_to_loopback(), mock.patch.object(Node, "start_head_processes", remember_node):
             ray.init(
                 address="local",
                 num_cpus=granted_cpus(),
@@ -137,8 +137,8 @@ def granted_cpus() -> int:
     return int(min(allowed, int(os.getenv("SLURM_CPUS_ON_NODE", allowed))))
 
 
-def asking_no_cloud() -> AbstractContextManager[object]:
-    """Omits the process that, even with no dashboard, asks clouds' metadata services who it is."""
+def without_api_server() -> AbstractContextManager[object]:
+    """Omits Ray's API server, which queries cloud metadata services even with no dashboard."""
     return mock.patch("ray._private.node.Node.start_api_server")
 
 
@@ -146,5 +146,5 @@ def asking_no_cloud() -> AbstractContextManager[object]:
 def keeping_to_loopback() -> Iterator[None]:
     """Keeps a Ray that starts in this context from using any address but loopback."""
     # The environment says the same, but too late if the caller has imported Ray already.
-    with asking_no_cloud(), mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False):
+    with without_api_server(), mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False):
         yield

@@ -64,8 +64,8 @@ def running() -> Iterator[None]:
 
 
 @contextmanager
-def facing(peer: str) -> Iterator[str]:
-    """Gives this node's address on the route to `peer`, and has Ray take it meanwhile.
+def address_towards(peer: str) -> Iterator[str]:
+    """Yields this node's address on the route to `peer`, and makes Ray use it in the context.
 
     Ray would look for a route to a public server, which may be on another network, or absent.
     """
@@ -73,7 +73,7 @@ def facing(peer: str) -> Iterator[str]:
         probe.connect((peer, 1))  # chooses a route, and sends nothing
         host = probe.getsockname()[0]
     with (
-        # The environment turns this off, so that no child looks. They are told the address.
+        # `ENVIRONMENT` turns this off, so that Ray's children use the address that they are given.
         mock.patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", True),
         mock.patch("ray._private.services.node_ip_address_from_perspective", return_value=host),
     ):
@@ -89,7 +89,7 @@ def _start_head(folder: str) -> str:
     # inherits a mask that blocks the signal.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
     try:
-        with private.asking_no_cloud(), facing(peer) as host:
+        with private.without_api_server(), address_towards(peer) as host:
             context: Any = ray.init(
                 address="local",
                 num_cpus=0,

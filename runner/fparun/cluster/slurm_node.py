@@ -7,7 +7,7 @@ from importlib import import_module
 
 from fpaco.cuda import nvidia
 from fparun.cluster import private
-from fparun.cluster.slurm import facing
+from fparun.cluster.slurm import address_towards
 from fparun.worker import machine
 
 
@@ -17,7 +17,7 @@ def serve(address: str) -> None:
     cores = min(len(machine.separate_cores()), private.granted_cpus())
     for number in (signal.SIGUSR1, signal.SIGTERM):
         signal.signal(number, lambda number, frame: sys.exit())
-    with private.temporary_folder() as folder, facing(address.rpartition(":")[0]) as host:
+    with private.temporary_folder() as folder, address_towards(address.rpartition(":")[0]) as host:
         options = {
             "address": address,
             "node-ip-address": host,

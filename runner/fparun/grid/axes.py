@@ -1,4 +1,4 @@
-"""The values of an axis: a single one, a list, or a range, which is counted before it is made."""
+"""The values of an axis: one value, a list or a range. They can be counted without being made."""
 
 import math
 from collections.abc import Iterator

@@ -68,7 +68,7 @@ class Node:
         return isinstance(self.content, str) and self.scalar("") is None
 
     def text(self, name: str) -> str:
-        """The scalar's source text: a label 1.10 stays 1.10. `name` is its key, for errors."""
+        """The scalar as it was written: a label 1.10 stays 1.10. `name` is its key, for errors."""
         if not isinstance(self.content, str):
             kind = "a list" if isinstance(self.content, list) else "a mapping"
             raise self.error(f"{name} must be a single value here, not {kind}")
@@ -164,30 +164,30 @@ def read_document(path: Path) -> tuple[Node, str]:
     return roots[0], text
 
 
-def _convert(source: nodes.Node, path: Path, seen: dict[nodes.Node, Node | None]) -> Node:
-    """Converts a ruamel.yaml node. `seen` lets aliases share a node, and holds None while open."""
-    node = Node("", f"{path}, line {source.start_mark.line + 1}")
-    if source in seen:
-        if converted := seen[source]:
+def _convert(parsed: nodes.Node, path: Path, seen: dict[nodes.Node, Node | None]) -> Node:
+    """Converts a ruamel.yaml node. `seen` has those done, for aliases, and None for those begun."""
+    node = Node("", f"{path}, line {parsed.start_mark.line + 1}")
+    if parsed in seen:
+        if converted := seen[parsed]:
             return converted
         raise node.error("this value contains an alias of itself")
-    seen[source] = None
-    is_tagged = source.ctag.handle is not None
-    if is_tagged and source.tag != _TEXT_TAG:
-        raise node.error(f"YAML tags such as {quoted(str(source.tag))} mean nothing here")
-    if isinstance(source, nodes.ScalarNode):
-        node = Node(_checked(source.value, node), node.place, bool(source.style or is_tagged))
+    seen[parsed] = None
+    is_tagged = parsed.ctag.handle is not None
+    if is_tagged and parsed.tag != _TEXT_TAG:
+        raise node.error(f"YAML tags such as {quoted(str(parsed.tag))} mean nothing here")
+    if isinstance(parsed, nodes.ScalarNode):
+        node = Node(_checked(parsed.value, node), node.place, bool(parsed.style or is_tagged))
     else:
-        is_list = isinstance(source, nodes.SequenceNode)
-        children = source.value if is_list else chain.from_iterable(source.value)
+        is_list = isinstance(parsed, nodes.SequenceNode)
+        children = parsed.value if is_list else chain.from_iterable(parsed.value)
         members = [_convert(child, path, seen) for child in children]
-        if isinstance(source, nodes.SequenceNode) and source.flow_style:
-            _check_commas(source.value, node)
+        if isinstance(parsed, nodes.SequenceNode) and parsed.flow_style:
+            _check_commas(parsed.value, node)
         size = 1 + sum(member.size for member in members)
         if size > MAX_VALUES:
             raise node.error(f"with its aliases written out, the file passes {MAX_VALUES:,} values")
         node = Node(members if is_list else _as_mapping(members), node.place, size=size)
-    seen[source] = node
+    seen[parsed] = node
     return node
 
 
@@ -227,8 +227,8 @@ def _as_mapping(members: list[Node]) -> dict[str, Node]:
         pairs[name] = replace(value, place=key.place)
     inherited: dict[str, Node] = {}
     if merge := pairs.pop(_MERGE_KEY, None):
-        for source in reversed(merge.items(_MERGE_KEY)):
-            inherited |= source.mapping(f"what follows {_MERGE_KEY}")
+        for merged in reversed(merge.items(_MERGE_KEY)):
+            inherited |= merged.mapping(f"what follows {_MERGE_KEY}")
     return inherited | pairs
 
 

@@ -13,9 +13,9 @@ from fpaco.solving import SEED
 from fparun.grid import entries
 from fparun.grid.document import Node, read_document
 from fparun.grid.entries import RequestedSetting, checked_number, count_settings, read_entries
+from fparun.grid.listed_instances import ListedInstance, list_instances, load_listed
 from fparun.grid.placement import Placement, place
 from fparun.grid.setting import Setting
-from fparun.grid.sources import Source, list_sources, load_sources
 
 MAX_RUNS = 10_000_000
 MAX_SETTINGS = 100_000
@@ -35,7 +35,7 @@ class Grid:
     settings: tuple[Setting, ...]
     repetitions: int
     seed: int
-    sources: tuple[Source, ...]
+    listing: tuple[ListedInstance, ...]
     """The instances as the file names them, with globs and generators written out."""
     prove_optima: bool
 
@@ -55,13 +55,13 @@ def read_grid(
     seed = _integer(keys, SEED, default=0)
     prove = _flag(keys, "prove_optima")
     grid = keys.get("grid", Node({}, root.place))
-    sources = list_sources(keys["instances"], path.parent)
+    listing = list_instances(keys["instances"], path.parent)
     size = count_settings(grid)
-    _check_size(len(sources), size, count, grid)
+    _check_size(len(listing), size, count, grid)
 
     axes = read_entries(grid, path.parent)
     requests = place((request for entry in axes for request in entry.settings()), placement)
-    instances = load_sources(sources, path.parent, _fit_check(requests))
+    instances = load_listed(listing, path.parent, _fit_check(requests))
     _check_size(len(instances), size, count, grid)  # a file may hold many
     if prove:
         from fparun.instances.proving import with_proved_optima
@@ -71,7 +71,7 @@ def read_grid(
     if not prove or time.monotonic() < deadline:
         _check_targets(requests, instances)
     settings = tuple(request.setting for request in requests)
-    return Grid(path, text, tuple(instances), settings, count, seed, tuple(sources), prove)
+    return Grid(path, text, tuple(instances), settings, count, seed, tuple(listing), prove)
 
 
 def _top_level(root: Node) -> dict[str, Node]:

@@ -8,9 +8,9 @@ from ruamel.yaml import YAML
 from ruamel.yaml.representer import RoundTripRepresenter, SafeRepresenter
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
+from fparun.grid.listed_instances import ListedInstance
 from fparun.grid.reading import Grid
 from fparun.grid.setting import Setting
-from fparun.grid.sources import Source
 
 NO_FOLDING = 2**20
 
@@ -25,7 +25,7 @@ _Representer.add_representer(type(None), SafeRepresenter.represent_none)
 def narrowed_text(grid: Grid, setting: Setting, folder: Path) -> str:
     """The text of a grid file in `folder` that gives exactly the grid's runs of one setting."""
     document = {
-        "instances": [_entry(source, grid.path.parent, folder) for source in grid.sources],
+        "instances": [_entry(listed, grid.path.parent, folder) for listed in grid.listing],
         "grid": setting.as_entry(),
         "repetitions": grid.repetitions,
         "seed": grid.seed,
@@ -41,11 +41,11 @@ def narrowed_text(grid: Grid, setting: Setting, folder: Path) -> str:
     return text.getvalue().replace("\xa0", r"\_")
 
 
-def _entry(source: Source, base: Path, folder: Path) -> object:
-    """A source as an entry under `instances:`, for a file in `folder`."""
-    reference, best_known = _moved(source.reference, base, folder), source.best_known
+def _entry(listed: ListedInstance, base: Path, folder: Path) -> object:
+    """A listed instance as an entry under `instances:`, for a file in `folder`."""
+    reference, best_known = _moved(listed.reference, base, folder), listed.best_known
     keys = {
-        "set": source.set_name,
+        "set": listed.set_name,
         "best_known": _moved(best_known, base, folder)
         if isinstance(best_known, str)
         else best_known,
