@@ -2,13 +2,10 @@
 
 import typer
 
-from benchmarks.host import host
 from benchmarks.large import large
 from benchmarks.scale import scale
 from benchmarks.speed import growth, speed
 from benchmarks.startup import startup
-from benchmarks.trails import trails
-from benchmarks.variant import variant
 
 app = typer.Typer(
     help="Measure fparun on this machine. Nothing else should be running.",
@@ -20,9 +17,6 @@ app.command()(speed)
 app.command()(growth)
 app.command()(startup)
 app.command()(scale)
-app.command()(host)
 app.command()(large)
-app.command()(trails)
-app.command()(variant)
 
 app()

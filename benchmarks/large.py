@@ -95,7 +95,7 @@ def large(
     print(f"Peak memory without the peers: {peak / 1e6:.0f} MB, target {TARGET_MEGABYTES}")
 
 
-def gap_of(instance: Instance, length: float) -> float:
+def _gap_of(instance: Instance, length: float) -> float:
     """Percent above the optimum or, for uniform cities in a square, above its usual estimate."""
     reference = _estimated_optimum(instance) if instance.optimum is None else instance.optimum
     gap = gap_percent(length, reference)
@@ -116,7 +116,7 @@ def _compare(
     )
     for name, solver in solvers.items():
         results = [solver(instance, case.seconds, seed) for seed in seeds]
-        gaps = [gap_of(instance, result.length) for result in results]
+        gaps = [_gap_of(instance, result.length) for result in results]
         verdict = "met" if fmean(gaps) <= case.target_gap else "MISSED"
         print(
             f"  {name:<12} {fmean(gaps):6.3f}% ({', '.join(f'{gap:.3f}' for gap in gaps)})"
@@ -135,7 +135,7 @@ def _count_optima(set_name: str) -> None:
         runs = [_run_ours(instance, SMALL_SECONDS, seed, optimum) for seed in range(SMALL_RUNS)]
         print(
             f"  {name:<12} {sum(run.length == optimum for run in runs):3} optimal"
-            f"  mean gap {fmean(gap_of(instance, run.length) for run in runs):.3f}%"
+            f"  mean gap {fmean(_gap_of(instance, run.length) for run in runs):.3f}%"
             f"  slowest {max(run.cpu_seconds for run in runs):.3f} s",
             flush=True,
         )

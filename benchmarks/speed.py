@@ -35,7 +35,7 @@ Binary = Path | None
 
 
 class Target(NamedTuple):
-    """What a solver's time over one of ours should reach, on instances of these sizes."""
+    """The target for a solver's time divided by one of ours, on instances of these sizes."""
 
     solver: str
     ours: str
@@ -55,7 +55,7 @@ def speed(
     instances: Annotated[
         list[str] | None,
         typer.Argument(
-            help=f"By default {', '.join(SMALL_INSTANCES)}, and for fpaco beside a peer also "
+            help=f"By default {', '.join(SMALL_INSTANCES)}, and without --baseline also "
             f"{', '.join(LARGE_INSTANCES)}."
         ),
     ] = None,
@@ -83,15 +83,11 @@ def speed(
         others["ACOTSP"] = partial(_acotsp, acotsp, baseline)
     if focused_aco and not baseline:
         others["FocusedACO"] = partial(_focused_aco, focused_aco)
-    if not others:
-        print("With no peer named, the yardstick is our own plain textbook roulette in Numba.")
-        others["textbook"] = _textbook
 
     peers.pin_to_one_core()
     heading = f"{'instance':10} {'iterations':>10} {'solver':13} {'ns a step':>9} {'range':>15}"
     print(heading, f"{'gap %':>6}", *(f"{'/ ' + name:>15}" for name in ours))
-    draws_from_all_cities = baseline or "textbook" in others
-    for name in instances or SMALL_INSTANCES + (() if draws_from_all_cities else LARGE_INSTANCES):
+    for name in instances or SMALL_INSTANCES + (() if baseline else LARGE_INSTANCES):
         instance = load_instance(name)
         allowed = min(FPACO.iterations, MAX_STEPS // (ANTS * instance.cities))
         _compare(ours, others, instance, iterations or allowed, rounds)
@@ -168,13 +164,6 @@ def _timed(work: Callable[[], float]) -> Result:
 def _ours(algorithm: str, instance: Instance, iterations: int, seed: int, **more: Any) -> Result:
     run = partial(solve, instance, algorithm, device="cpu", seed=seed, iterations=iterations)
     return _timed(lambda: run(ants=ANTS, alpha=ALPHA, beta=BETA, rho=RHO, **more).length)
-
-
-def _textbook(instance: Instance, iterations: int, seed: int) -> Result:
-    from benchmarks.textbook import max_min_ant_system
-
-    run = partial(max_min_ant_system, instance.dense(), iterations, seed)
-    return _timed(lambda: run(ants=ANTS, alpha=ALPHA, beta=BETA, rho=RHO))
 
 
 def _acotsp(

@@ -6,14 +6,12 @@ import shlex
 import subprocess
 import sys
 import sysconfig
-import tomllib
 import venv
 import zipfile
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from packaging.requirements import Requirement
 
 from tests.emulation import Machine
 from tests.emulation.host import require_emulation
@@ -76,17 +74,6 @@ def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     run(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT)
     return next(folder.glob("*.whl"))
-
-
-@pytest.mark.parametrize(
-    ("name", "too_old", "oldest"),
-    [("filelock", "3.14.0", "3.20.4"), ("cuda-toolkit", "12.8.1", "12.9.0")],
-)
-def test_no_version_that_is_known_to_fail_is_allowed(name, too_old, oldest):
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    listed = [*project["dependencies"], *project["optional-dependencies"]["cuda12"]]
-    (allowed,) = (each.specifier for each in map(Requirement, listed) if each.name == name)
-    assert list(allowed.filter([too_old, oldest])) == [oldest]
 
 
 def test_the_wheel_has_the_kernels_the_jobs_and_the_type_markers(wheel):

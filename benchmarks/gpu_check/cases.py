@@ -27,7 +27,7 @@ ANT_COUNTS = (1, 33, 200)
 TYPICAL_SIZE = 33
 CROWD = 500
 ROUND_SIZES = (128, 256)
-"""Where a kernel is likely to have a threshold of its own, which its launch does not show."""
+"""Sizes at which a kernel may switch to other code, though its launch stays the same."""
 MAX_SIZE = 1024
 MAX_VALUES_OF_A_SWITCH = 4
 
@@ -53,7 +53,7 @@ _KERNEL_VALUES: tuple[dict[str, Value], ...] = (
     {"candidates": 3},
     {"local_search": "2-opt"},
 )
-"""Each branch that they select, in few compiles."""
+"""Values that reach each branch of the kernels with few compiles."""
 
 DEFAULT_VARIANTS = [
     Variant(algorithm.name, layout)

@@ -27,7 +27,7 @@ SECONDS_TO_FINISH = 10
 HUNG_AFTER = 150
 """Seconds for one job, which may be the first and have to compile a CPU reference."""
 SECONDS_TO_PLAN = 60
-"""The least spare time that is used, since working out the further cases cannot be cut short."""
+"""With less spare time, no further cases are listed, since listing cannot be interrupted."""
 # The shares of the time by which the timings, and then all stages, end.
 TIMINGS_END, END = 0.7, 1.0
 

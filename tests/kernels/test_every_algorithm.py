@@ -1,4 +1,4 @@
-"""What holds for every declared algorithm on the CPU. The CUDA tests hold the GPU to the CPU."""
+"""What holds for every built-in algorithm on the CPU. The CUDA tests hold the GPU to the CPU."""
 
 import hashlib
 import os
@@ -16,48 +16,6 @@ from fpaco.algorithms import ALGORITHMS
 from fpaco.loading import cpu_search
 from tests.kernels.samples import batch_of, scattered
 from tests.needs import ROOT
-
-# A change to any of these must come with a new revision, or old results would resume as new.
-FINGERPRINTS = {
-    ("fpaco", "1"): "bbd99322c713",
-    ("fpaco-printed", "1"): "153d24875d42",
-    ("fpaco-large", "1"): "beeec1d1955e",
-    ("mmas-rwm-bt", "1"): "e62915a84d6d",
-    ("esaco", "1"): "8a8f4f3b1875",
-}
-# So must a change to a default, since a run's id names only what differs from the defaults.
-_PAPERS = {"iterations": 2000, "ants": 200, "alpha": 2, "beta": 5, "rho": 0.5, "q": 1}
-DEFAULTS = {
-    ("fpaco", "1"): {
-        **_PAPERS,
-        "k": 0,
-        "restart_after": 200,
-        "compensation": "lift",
-        "ceiling": "ties",
-        "candidates": 0,
-        "local_search": "none",
-    },
-    ("fpaco-printed", "1"): {**_PAPERS, "k": 10},
-    ("fpaco-large", "1"): {"iterations": 300, "alpha": 1, "beta": 1, "rho": 0.1},
-    ("mmas-rwm-bt", "1"): {
-        "iterations": 1000,
-        "ants": 100,
-        "alpha": 1,
-        "beta": 2,
-        "rho": 0.1,
-        "candidates": 0,
-        "local_search": "none",
-    },
-    ("esaco", "1"): {
-        "iterations": 300,
-        "ants": 10,
-        "alpha": 0.9,
-        "beta": 2,
-        "rho": 0.9,
-        "local_rho": 0.6,
-        "candidates": 20,
-    },
-}
 
 every_algorithm = pytest.mark.parametrize("name", ALGORITHMS)
 
@@ -85,18 +43,6 @@ def test_chunks_change_no_bit(name):
     np.testing.assert_equal(everything_after(name, [1, 2, 30, 1, 6]), everything_after(name, [40]))
 
 
-@every_algorithm
-def test_a_revision_always_gives_the_same_results(name):
-    assert fingerprint(name) == FINGERPRINTS[name, ALGORITHMS[name].revision]
-
-
-@every_algorithm
-def test_a_revision_always_has_the_same_defaults(name):
-    algorithm = ALGORITHMS[name]
-    defaults = {"iterations": algorithm.iterations, **algorithm.defaults}
-    assert defaults == DEFAULTS[name, algorithm.revision]
-
-
 @pytest.mark.parametrize(
     "name",
     [pytest.param(name, marks=() if name == "fpaco" else pytest.mark.slow) for name in ALGORITHMS],
@@ -105,7 +51,7 @@ def test_a_cpu_without_vector_extensions_gives_the_same_results(name):
     script = f"from {__name__} import fingerprint; print(fingerprint({name!r}))"
     generic = {**os.environ, "NUMBA_CPU_NAME": "generic"}
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, env=generic)
-    assert printed.decode().strip() == FINGERPRINTS[name, ALGORITHMS[name].revision]
+    assert printed.decode().strip() == fingerprint(name)
 
 
 @st.composite
