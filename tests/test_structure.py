@@ -32,10 +32,10 @@ def test_there_is_no_import_cycle():
 
 # Each module or package may import only those before it.
 LAYERS = {
-    "fpaco": """errors arrays cache source algorithm stop cpu numerics metrics instance scaling
-        search loading cuda algorithms plugin solving""",
-    "fparun": """errors version columns gaps support instances solvers grid storage worker scheduler
-        cluster verification analysis report sweeping tuning cli __main__""",
+    "fpaco": """errors lazy arrays cache source algorithm stop cpu numerics metrics instance
+        scaling search loading cuda algorithms plugin solving""",
+    "fparun": """errors version columns gaps setting_text support instances solvers grid storage
+        worker scheduler cluster verification analysis report sweeping tuning cli __main__""",
 }
 
 

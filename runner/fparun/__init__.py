@@ -1,9 +1,9 @@
 """A benchmark runner for FP-ACO: sweeps of settings over instances, on Ray, into Parquet."""
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from fpaco.errors import InputError
+from fpaco.lazy import lazy_imports
 from fparun.errors import SweepError
 from fparun.version import __version__
 
@@ -25,7 +25,6 @@ __all__ = [
     "write_report",
 ]
 
-# Imported on first use, so that `--help` needs neither NumPy nor Arrow.
 _MODULES = {
     "load_instance": "instances",
     "load_results": "storage.reader",
@@ -33,13 +32,4 @@ _MODULES = {
     "tune": "tuning.rounds",
     "write_report": "report",
 }
-
-
-def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = lazy_imports(__name__, _MODULES)

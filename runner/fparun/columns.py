@@ -66,6 +66,7 @@ QUALITY = {
 }
 TIMING = {
     "seconds": FLOAT64,
+    "clock": STRING,
     "cpu_seconds": FLOAT64,
     "setup_seconds": FLOAT64,
     "timing_mode": STRING,
@@ -89,6 +90,7 @@ PROVENANCE = {
     "revision": STRING,
     "code_digest": STRING,
     "self_tested": BOOL,
+    "same_tours": BOOL,
 }
 VERSIONS = {
     "fparun_version": STRING,

@@ -4,10 +4,10 @@
 `Algorithm`, which is also how the built-in algorithms are declared.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from fpaco.algorithm import Algorithm, Choice, Parameter
+from fpaco.lazy import lazy_imports
 
 if TYPE_CHECKING:
     from fpaco.plugin.helpers import compiled, log_of, log_of_sum, random_bits
@@ -27,19 +27,9 @@ __all__ = [
     "random_bits",
 ]
 
-# Imported on first use, so that reading the built-in declarations needs no Numba.
-_HOMES = {
+_MODULES = {
     **dict.fromkeys(("compiled", "log_of", "log_of_sum", "random_bits"), "helpers"),
     **dict.fromkeys(("ColonyValues", "fpaco_variant"), "rule"),
     "new_algorithm": "iteration",
 }
-
-
-def __getattr__(name: str) -> object:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = lazy_imports(__name__, _MODULES)

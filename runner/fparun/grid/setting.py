@@ -1,6 +1,5 @@
 """A setting: a solver with everything chosen but the instance and the seed."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from decimal import ROUND_HALF_UP, Decimal
@@ -11,6 +10,7 @@ from fpaco.algorithm import Device, Parameter, Parameters
 from fpaco.cuda import devices
 from fpaco.stop import Stop
 from fparun.columns import OPTION_PREFIX, Row, parameter_column
+from fparun.setting_text import format_setting, literal
 from fparun.solvers.protocol import Solver
 
 Option = float | bool | str | None
@@ -26,7 +26,7 @@ class PerCity:
     factor: float
 
     def __str__(self) -> str:
-        return f"{_literal(self.factor)}n"
+        return f"{literal(self.factor)}n"
 
     def value(self, cities: int) -> float:
         """The value for an instance. Raises `InputError` if the parameter cannot have it."""
@@ -90,14 +90,10 @@ class Setting:
 
     @cached_property
     def text(self) -> str:
-        """The `setting` column. Every run's id rests on it, so its form never changes."""
-        options = ", ".join(f"{key}={_literal(self.options[key])}" for key in sorted(self.options))
-        name = f"{self.algorithm}({options})" if options else self.algorithm
-        non_defaults = (
-            f"{key}={value if isinstance(value, str | PerCity) else _literal(value)}"
-            for key, value in self._non_defaults().items()
-        )
-        return " ".join([name, self.device, *non_defaults])
+        """The `setting` column, on which every run's id rests."""
+        values = self._non_defaults().items()
+        plain = {key: str(each) if isinstance(each, PerCity) else each for key, each in values}
+        return format_setting(self.algorithm, self.options, self.device, plain)
 
     @property
     def hard_limit(self) -> float | None:
@@ -143,10 +139,3 @@ class Setting:
         layout = None if self.layout == "auto" else self.layout
         others = rules | {"gpu": self.gpu, "batch": self.batch, "layout": layout}
         return parameters | {name: value for name, value in others.items() if value is not None}
-
-
-def _literal(value: Option) -> str:
-    """A value as `text` shows it. Text is quoted, so it cannot pass for a number or an option."""
-    if isinstance(value, bool | str | None):
-        return json.dumps(value, ensure_ascii=False)
-    return repr(float(value)).removesuffix(".0")

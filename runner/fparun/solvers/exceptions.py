@@ -1,18 +1,16 @@
 """Describes a solver's exception in words that can be published with its row."""
 
 import os
-import re
 import traceback
 from itertools import dropwhile
 from pathlib import Path
 
 from fpaco.errors import DeviceError, InputError
 from fparun.solvers.sources import OUR_PACKAGES, is_library
+from fparun.support.printable import without_folders
 
 FRAMES_SHOWN = 3
 MAX_MESSAGE_LENGTH = 1800
-# The folders of an absolute path, but not of a URL. Those before the last may hold spaces.
-_FOLDERS = re.compile(r"""(?<![\w/.)\]~*])(?<!:(?=//))/(?:[^\s/'",:]+(?: [^\s/'",:]+){0,3}/)+""")
 
 
 def describe_exception(error: BaseException) -> str:
@@ -31,11 +29,6 @@ def describe_exception(error: BaseException) -> str:
             shown[-1] = own[0]
     places = ", from ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in shown)
     return _shortened(without_folders(text)) + (f" (at {places})" if places else "")
-
-
-def without_folders(text: str) -> str:
-    """The text with each absolute path cut down to its last name."""
-    return _FOLDERS.sub("", text)
 
 
 def _shortened(text: str) -> str:

@@ -10,7 +10,7 @@ from fpaco.errors import InputError
 from fparun.columns import SCHEMA, Row, conform_to_schema, option_fields
 from fparun.grid import Grid
 from fparun.storage import reader
-from fparun.storage.sources import SourceRecords
+from fparun.storage.solver_records import SolverRecords
 
 IS_OK = pc.field("status") == "ok"
 IS_FINAL = IS_OK & ~pc.field("gpu_shared").isin([True])
@@ -37,7 +37,7 @@ class FolderIndex:
         self.damaged: list[Path] = []
         self._rows = 0
         check_is_for_results(folder)
-        self.sources = SourceRecords(folder, grid)
+        self.solvers = SolverRecords(folder, grid)
         schemas = []
         for part in reader.part_paths(folder):
             try:

@@ -69,7 +69,7 @@ class Store:
         self.shared = index.shared
         self._unfinished = index.unfinished
         self._schema = index.schema
-        self._sources = index.sources
+        self._solvers = index.solvers
         self._waiting: list[Row] = []
         self._waiting_tables: list[pa.Table] = []
         self._waiting_bytes = 0
@@ -79,7 +79,7 @@ class Store:
 
         mend(self.files, index, grid)
         self._keep_inputs(grid)
-        self._sources.keep_code(self.files.write)
+        self._solvers.keep_code(self.files.write)
         stored = [row for rows in index.descriptions.values() for row in rows]
         _warn_of_earlier_versions(folder, stored, grid)
         self.earlier_gpus = _gpu_models(stored, grid)
@@ -91,7 +91,7 @@ class Store:
     def add(self, rows: Iterable[Row]) -> None:
         """Buffers rows for the next flush. A row replaces one of its run that is not final."""
         for row in rows:
-            self._sources.keep_data(row, self.files.write)
+            self._solvers.keep_data(row, self.files.write)
             self._waiting.append(row)
 
     def add_table(self, rows: pa.Table) -> None:

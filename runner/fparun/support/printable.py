@@ -1,5 +1,16 @@
 """Formats text for messages and reports."""
 
+import re
+from collections.abc import Iterable
+
+MAX_LISTED = 4
+_FOLDERS = re.compile(
+    # The folders of an absolute path in quotes, which may hold any character.
+    r"""(?<=['"])(?:[A-Z]:\\|/)[^'"\n]*[/\\](?=[^'"\n]*['"])"""
+    # Those of a bare one, but not of a URL. A name may have four words, if none is a flag.
+    r"""|(?<![\w/.)\]~*])(?<!:(?=//))/(?:[^\s/'",:]+(?: (?!-\S)[^\s/'",:]+){0,3}/)+"""
+)
+
 
 def printable(text: str) -> str:
     """The text with its control characters escaped, so that a terminal cannot obey them."""
@@ -11,3 +22,17 @@ def printable(text: str) -> str:
 def counted(count: int, noun: str) -> str:
     """A count with its noun, such as "1 run" or "2,000 runs"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Iterable[str]) -> str:
+    """The distinct names as "a, b and c". A long list ends with a count, as in "and 5 more"."""
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) > MAX_LISTED:
+        distinct[MAX_LISTED - 1 :] = [f"{len(distinct) - MAX_LISTED + 1:,} more"]
+    separator = "; " if any("," in name for name in distinct) else ", "
+    return " and ".join(filter(None, [separator.join(distinct[:-1]), *distinct[-1:]]))
+
+
+def without_folders(text: str) -> str:
+    """The text with each absolute path cut to its last name, so that it can be published."""
+    return _FOLDERS.sub("", text)

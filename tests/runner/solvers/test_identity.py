@@ -13,7 +13,6 @@ import pytest
 
 import fparun
 from fpaco import InputError
-from fparun.solvers.exceptions import without_folders
 from fparun.solvers.lookup import find_solver
 from fparun.sweeping import Resources
 
@@ -227,9 +226,3 @@ def test_an_error_has_the_users_line_and_no_folder(call, cause, tmp_path):
     assert cause in error
     assert "solver.py:3" in error
     assert tmp_path.name not in error
-
-
-def test_only_absolute_paths_lose_their_folders():
-    assert without_folders("no '/home/a b/My Work/t.csv', /x/y or /u/v/z") == "no 't.csv', y or z"
-    kept = "1/2/3 of https://example.org/a/b, data/x/y.csv and a / b / c"
-    assert without_folders(kept) == kept

@@ -1,7 +1,7 @@
-"""Keeps users' code in a results folder, with the digests of the data files that it read.
+"""Keeps custom solvers' code in a results folder, with the digests of the files that it read.
 
-`_sources/DIGEST/` holds the code, and each `_sources/DIGEST-*.json` some data files of one solver
-and revision. Every name follows from the content, so that folders can be copied together.
+`_sources/DIGEST/` holds the code. Each `_sources/DIGEST-*.json` lists data files that one revision
+of a solver read. Files are named by their content, so that folders can be copied together.
 """
 
 import hashlib
@@ -21,8 +21,8 @@ Key = tuple[str, str]
 Save = Callable[[Path, bytes], None]
 
 
-class SourceRecords:
-    """What a folder knows of a grid's own solvers. Making it refuses data that has changed."""
+class SolverRecords:
+    """The records of a grid's custom solvers. Raises `InputError` if a data file has changed."""
 
     def __init__(self, folder: Path, grid: Grid) -> None:
         self._folder = folder
