@@ -1,4 +1,4 @@
-"""A new algorithm from nothing: each iteration makes the best of some random 2-opt moves.
+"""A plugin for a new algorithm: each iteration makes the best of some random 2-opt moves.
 
 kernel.cu is the same for the GPU, and must match this one exactly. Either may be left out.
 """
