@@ -1,4 +1,4 @@
-# A copy of FP-ACO to change, beside the original.
+# A variant of FP-ACO to edit, beside the original.
 # Start with:  fparun sweep --grid variant.yaml
 # Its rule is in variant.py, and for the GPU in variant.cu. After an edit, only its runs are redone.
 instances:
