@@ -1,4 +1,4 @@
-"""A copy of FP-ACO's rule, to change. variant.cu has the same three functions for the GPU.
+"""A variant of FP-ACO's rule, to edit. variant.cu has the same three functions for the GPU.
 
 Pheromone and weights are whole-number logarithms, so that every device gives the same tours:
 
