@@ -105,6 +105,7 @@ def installed(wheel, tmp_path_factory):
     return environment
 
 
+@pytest.mark.slow
 def test_the_manuals_examples_run_on_the_installed_wheel(installed, tmp_path):
     follow_the_manual(installed, tmp_path / "work")
 
@@ -159,11 +160,10 @@ def test_changing_fpaco_works_as_its_page_says(installed, device, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_clean_install_brings_all_that_it_needs(source, wheel, tmp_path):
-    require(source == "wheel" or (ROOT / ".git").exists(), "this is not a git checkout")
+def test_a_clean_install_from_git_brings_all_that_it_needs(tmp_path):
+    """test_colab.py does the same for the wheel."""
+    require((ROOT / ".git").exists(), "this is not a git checkout")
     environment = tmp_path / "environment"
     venv.create(environment, symlinks=True, with_pip=True)
-    target = wheel if source == "wheel" else f"git+{ROOT.as_uri()}"
-    run(environment / "bin" / "pip", "install", target)
+    run(environment / "bin" / "pip", "install", f"git+{ROOT.as_uri()}")
     follow_the_manual(environment, tmp_path / "work")

@@ -43,10 +43,8 @@ def test_chunks_change_no_bit(name):
     np.testing.assert_equal(everything_after(name, [1, 2, 30, 1, 6]), everything_after(name, [40]))
 
 
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=() if name == "fpaco" else pytest.mark.slow) for name in ALGORITHMS],
-)
+@pytest.mark.slow
+@every_algorithm
 def test_a_cpu_without_vector_extensions_gives_the_same_results(name):
     script = f"from {__name__} import fingerprint; print(fingerprint({name!r}))"
     generic = {**os.environ, "NUMBA_CPU_NAME": "generic"}
