@@ -15,19 +15,19 @@ grid:
     rho: 0.5
     iterations: 200
     device: cpu
-    label: fpaco CPU
-  - {<<: *fpaco, device: cuda, batch: 1, label: fpaco solo}
-  - {<<: *fpaco, device: cuda, batch: &batch 256, label: fpaco batched}
+    label: fpaco
+  - {<<: *fpaco, device: cuda, batch: 1}
+  - {<<: *fpaco, device: cuda, batch: &batch 256}
 
   # The baseline draws from all cities, as FP-ACO does.
-  - &mmas {<<: *fpaco, algorithm: mmas-rwm-bt, label: mmas-rwm-bt CPU}
-  - {<<: *mmas, device: cuda, batch: 1, label: mmas-rwm-bt solo}
-  - {<<: *mmas, device: cuda, batch: *batch, label: mmas-rwm-bt batched}
+  - &mmas {<<: *fpaco, algorithm: mmas-rwm-bt, label: mmas-rwm-bt}
+  - {<<: *mmas, device: cuda, batch: 1}
+  - {<<: *mmas, device: cuda, batch: *batch}
 
   # Its author's default is a list of 32 candidates, which is another sampling rule.
-  - &mmas32 {<<: *mmas, candidates: 32, label: mmas-rwm-bt 32 candidates CPU}
-  - {<<: *mmas32, device: cuda, batch: 1, label: mmas-rwm-bt 32 candidates solo}
-  - {<<: *mmas32, device: cuda, batch: *batch, label: mmas-rwm-bt 32 candidates batched}
+  - &mmas32 {<<: *mmas, candidates: 32, label: mmas-rwm-bt 32 candidates}
+  - {<<: *mmas32, device: cuda, batch: 1}
+  - {<<: *mmas32, device: cuda, batch: *batch}
 
 # A large card holds more colonies than this. If the report says so, raise this and `batch`.
 repetitions: 256

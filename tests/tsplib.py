@@ -28,7 +28,7 @@ def read_tour(path):
 def fetch_tour(entry, path):
     """The product downloads no tours, so their addresses are derived from the instance's."""
     faults = []
-    for source in library.sources(entry):
+    for source in library.download_urls(entry):
         url = source.replace("problems/tsp", "solutions/tour").replace(entry.file, path.name)
         try:
             return path.write_text(decode(library._download(url), path.name))

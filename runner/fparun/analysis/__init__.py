@@ -14,9 +14,9 @@ from fpaco.stop import TARGET_GAP
 from fparun.analysis.checks import find_cautions
 from fparun.analysis.groups import scaling_table, table_rows
 from fparun.analysis.quality import summarize
+from fparun.analysis.results import Results
 from fparun.analysis.runs import Runs, read_runs
 from fparun.analysis.significance_tests import significance_tests
-from fparun.analysis.source import Results
 from fparun.analysis.speed import speedups, timings
 from fparun.analysis.traces import AXES, gap_curves, hit_times, times_to_target
 

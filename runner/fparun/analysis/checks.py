@@ -1,18 +1,16 @@
 """Checks of the results. Each returns a caution for the reader, or None if it passes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from fparun.analysis.groups import sizes
 from fparun.analysis.runs import BEST_FOUND, Runs
-from fparun.analysis.series import is_custom
 from fparun.analysis.shared_gpu import timed_rows
-from fparun.support.printable import counted, printable
+from fparun.support.printable import counted, listed, printable
 
 MIN_FILL = 0.5
 """The share of a GPU's capacity below which a launch understates its throughput."""
 MIN_CORE_SHARE = 0.9
 MAX_CLOCK_SPREAD = 0.1
-MAX_NAMED = 3
 
 
 def find_cautions(runs: Runs) -> dict[str, str]:
@@ -21,21 +19,13 @@ def find_cautions(runs: Runs) -> dict[str, str]:
     return {kind: printable(message) for kind, message in messages.items() if message}
 
 
-def list_names(names: Iterable[str]) -> str:
-    """Lists the first few distinct names, and counts the others."""
-    distinct = list(dict.fromkeys(names))
-    rest = len(distinct) - MAX_NAMED
-    separator = "; " if any("," in name for name in distinct[:MAX_NAMED]) else ", "
-    return separator.join(distinct[:MAX_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
-
-
 def _failures(runs: Runs) -> str | None:
     original = ~runs.rows["copy"]
     failed = runs.rows["label"][original & (runs.rows["status"] != "ok")]
     if failed.empty:
         return None
     return (
-        f"{len(failed):,} of {original.sum():,} runs failed or timed out ({list_names(failed)}). "
+        f"{len(failed):,} of {original.sum():,} runs failed or timed out ({listed(failed)}). "
         "They rank last, and leave their setting with no mean gap or speed-up on that instance."
     )
 
@@ -56,7 +46,7 @@ def _best_found(runs: Runs) -> str | None:
     if names.empty:
         return None
     return (
-        f"No optimum is known for {list_names(names)}. Gaps there are from the best length found "
+        f"No optimum is known for {listed(names)}. Gaps there are from the best length found "
         "in these results, and there is no time to a target; `prove_optima` or `best_known` in the "
         "grid gives a fixed reference."
     )
@@ -64,7 +54,7 @@ def _best_found(runs: Runs) -> str | None:
 
 def _instance_contents(runs: Runs) -> str | None:
     names = runs.instances["given_name"]
-    if shared := list_names(names[names.duplicated()]):
+    if shared := listed(names[names.duplicated()]):
         return f"Different instances share a name ({shared}). They are kept apart by digest."
     return None
 
@@ -76,7 +66,7 @@ def _revisions(runs: Runs) -> str | None:
     count = runs.rows["label"].isin(superseded).sum()
     return (
         f"Rankings and tests leave out {counted(count, 'run')} of superseded revisions "
-        f"({list_names(superseded)})."
+        f"({listed(superseded)})."
     )
 
 
@@ -89,7 +79,7 @@ def _underfilled(runs: Runs) -> str | None:
         return None
     names = runs.series["timed_as"][runs.rows["label"][low.index].unique()]
     return (
-        f"Launches of {list_names(names)} filled less than half of the GPU, down to "
+        f"Launches of {listed(names)} filled less than half of the GPU, down to "
         f"{100 * low.min():.2g}%, so they understate its throughput. More repetitions fill it."
     )
 
@@ -100,7 +90,7 @@ def _overruns(runs: Runs) -> str | None:
         return None
     without = (~late["ok"]).sum()
     return (
-        f"{counted(len(late), 'run')} of {list_names(late['label'])} overran the time_limit, by up "
+        f"{counted(len(late), 'run')} of {listed(late['label'])} overran the time_limit, by up "
         f"to {(late['seconds'] / late['time_limit']).max() - 1:,.0%}. Each is judged by its best "
         "tour at the limit" + (f"; {without:,} had none, and rank last." if without else ".")
     )
@@ -108,7 +98,7 @@ def _overruns(runs: Runs) -> str | None:
 
 def _shared_core(runs: Runs) -> str | None:
     series = runs.series
-    labels = series.index[is_custom(series["algorithm"]) & (series["device"] == "cpu")]
+    labels = series.index[(series["clock"] == "wall") & (series["device"] == "cpu")]
     rows = runs.rows[["instance", "label", "seconds", "cpu_seconds"]]
     times = rows[rows["label"].isin(labels)].dropna().groupby(["label", "instance"]).sum()
     share = times["cpu_seconds"] / times["seconds"]
@@ -116,8 +106,8 @@ def _shared_core(runs: Runs) -> str | None:
     if low.empty:
         return None
     return (
-        f"{list_names(low.index.get_level_values('label'))} had under {MIN_CORE_SHARE:.0%} of a "
-        f"core on {list_names(low.index.get_level_values('instance'))}, down to {low.min():.0%}. "
+        f"{listed(low.index.get_level_values('label'))} had under {MIN_CORE_SHARE:.0%} of a "
+        f"core on {listed(low.index.get_level_values('instance'))}, down to {low.min():.0%}. "
         "A function is timed by the wall clock, so its times there include waiting."
     )
 
@@ -129,14 +119,14 @@ def _gpu_shared(runs: Runs) -> str | None:
     cut = len(runs.cut_short)
     return (
         f"Another program computed on the GPU during {counted(len(labels), 'run')} "
-        f"({list_names(labels)}). Their times are left out"
+        f"({listed(labels)}). Their times are left out"
         + (f", and so are the tours of {cut:,} that a time_limit ended" if cut else "")
         + "; the same command runs them again."
     )
 
 
 def _gpu_clocks(runs: Runs) -> str | None:
-    """Compares the clocks on one GPU model, set and city count, where times meet in a figure."""
+    """Compares GPU clock rates among the runs of one GPU model, set and city count."""
     rows = timed_rows(runs.rows)[["instance", "label", "gpu_clock_mhz"]].dropna()
     clock, model = rows["gpu_clock_mhz"], rows["label"].map(runs.series["device_name"])
     compared = clock.groupby([model, rows["instance"].map(sizes(runs))])
@@ -146,8 +136,8 @@ def _gpu_clocks(runs: Runs) -> str | None:
     for name in model[slow].unique():
         low, high = (clock[each & (model == name)].sort_values() for each in (slow, fast))
         findings.append(
-            f"{name} ran {list_names(rows['label'][low.index])} at down to {low.min():,.0f} MHz, "
-            f"and {list_names(rows['label'][high.index[::-1]])} at up to {high.max():,.0f} MHz."
+            f"{name} ran {listed(rows['label'][low.index])} at down to {low.min():,.0f} MHz, "
+            f"and {listed(rows['label'][high.index[::-1]])} at up to {high.max():,.0f} MHz."
         )
     if not findings:
         return None

@@ -6,23 +6,20 @@ import pandas as pd
 
 from fparun.analysis.quality import mean_gaps
 from fparun.analysis.runs import Runs
-from fparun.analysis.series import is_custom
 
 EFFECT_COLUMNS = ["algorithm", "parameter", "value", "instance", "cities", "mean_gap_percent"]
 
 
 def parameter_effects(runs: Runs) -> pd.DataFrame:
-    """The mean gap on each instance at each declared value of each parameter that was swept."""
+    """The mean gap on each instance at each value of each parameter that was swept."""
     methods = runs.series.loc[sorted(runs.current_methods)]
     gaps = mean_gaps(runs).reset_index()
-    effects = [
-        _effect(gaps, values, parameter).assign(algorithm=name, parameter=parameter)
-        for name, labels in _methods_by_algorithm(methods).items()
-        if len(labels) > 1
-        for values in [runs.parameters.loc[labels]]
-        for parameter in values.columns
-        if values[parameter].nunique(dropna=False) > 1
-    ]
+    effects = []
+    for name, labels in _methods_by_algorithm(methods).items():
+        if len(labels) > 1:
+            values = runs.parameters.loc[labels]
+            for swept in values.columns[values.nunique(dropna=False) > 1]:
+                effects.append(_effect(gaps, values, swept).assign(algorithm=name, parameter=swept))
     if not effects:
         return pd.DataFrame(columns=EFFECT_COLUMNS)
     table = pd.concat(effects, ignore_index=True).join(runs.instances["cities"], on="instance")
@@ -36,7 +33,7 @@ def _methods_by_algorithm(methods: pd.DataFrame) -> dict[str, list[str]]:
     """
     names = methods["algorithm"].copy()
     for suffix in (
-        methods["device"].where(methods["time_limited"] | is_custom(names)),
+        methods["device"].where(methods["time_limited"] | ~methods["same_tours"]),
         methods["device_name"].where(methods["time_limited"]),
     ):
         differs = suffix.groupby(names).transform("nunique") > 1

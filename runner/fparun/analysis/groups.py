@@ -1,8 +1,8 @@
 """Statistics over groups of instances, such as a set's instances of one size.
 
-A grouping is a series that gives each instance its group's name, with the groups in order. An
-interval over one instance is over its runs. Over several it is over the instances, which stand for
-others of their kind.
+A grouping is a series that gives each instance its group's name, with the groups in order. The
+interval of a group with one instance comes from its runs. That of a larger group comes from its
+instances, which are taken as a sample of their kind.
 """
 
 import math
@@ -26,7 +26,7 @@ from fparun.analysis.speed import UNFINISHED
 from fparun.instances.catalogue import FILES_SET, TSPLIB_SET
 
 MIN_POOLED = {TSPLIB_SET: math.inf, FILES_SET: 6}
-"""The instances of one size that share a row, if not two: readers look for these by name."""
+"""The fewest same-size instances that are pooled into a row. Other sets pool from two."""
 _SCALING = [
     "label",
     "set",
@@ -91,7 +91,7 @@ def quality_over(runs: Runs, groups: "pd.Series[str]") -> pd.DataFrame:
         .reset_index()
         .rename(columns={"method": "label"})
     )
-    pooled = over(
+    pooled = aggregate(
         table, groups, ["best_length", "mean_gap_percent", "deviation"], ["runs", "failed"]
     )
     between = _grouped(table, groups)["mean_gap_percent"].std()
@@ -99,10 +99,10 @@ def quality_over(runs: Runs, groups: "pd.Series[str]") -> pd.DataFrame:
     return pooled
 
 
-def over(
+def aggregate(
     table: pd.DataFrame, groups: "pd.Series[str]", means: list[str], sums: list[str]
 ) -> pd.DataFrame:
-    """A table by instance and label, as one by `group` and label. A null makes its mean null."""
+    """Aggregates a table by instance and label into one by group and label. Nulls propagate."""
     grouped = _grouped(table.astype(dict.fromkeys(means, float)), groups)
     parts = (
         grouped.size().rename("instances"),
@@ -136,7 +136,7 @@ def speedups_over(runs: Runs, speedups: pd.DataFrame, groups: "pd.Series[str]") 
     table["speedup"] = np.exp(table.pop("log"))
     table["margin"] = mean_margins(table.pop("deviation"), table["instances"])
 
-    several, shared = table["instances"] > 1, _shared_launches(runs, groups)
+    several, shared = table["instances"] > 1, _packed_margins(runs, groups)
     intervals = []
     for row in table[several].to_dict("records"):
         own, base = (
@@ -151,8 +151,8 @@ def speedups_over(runs: Runs, speedups: pd.DataFrame, groups: "pd.Series[str]") 
 def scaling_table(runs: Runs, timed: pd.DataFrame, speedups: pd.DataFrame | None) -> pd.DataFrame:
     """The table of `analysis.scaling`, from those of `speed.timings` and `speed.speedups`."""
     groups = sizes(runs)
-    table = over(timed, groups, _SCALING[-3:], ["failed"])
-    # The time of a run that broke off is no time for its budget.
+    table = aggregate(timed, groups, _SCALING[-3:], ["failed"])
+    # A failed run stopped early, so its time would flatter the mean.
     table.loc[table["failed"] > 0, ["mean_seconds", "ns_per_step"]] = np.nan
     table = table.join(describe_groups(runs, groups)[["set", "cities"]], on="group")
     columns = _SCALING
@@ -174,10 +174,10 @@ def _grouped(
     return table.assign(group=in_order).groupby(["group", "label", *keys], observed=True)
 
 
-def _shared_launches(runs: Runs, groups: "pd.Series[str]") -> dict[Hashable, Margins]:
+def _packed_margins(runs: Runs, groups: "pd.Series[str]") -> dict[Hashable, Margins]:
     """The margins of each packed label's time, by group and label.
 
-    Instances that shared a launch have one time between them, so their spread leaves this out.
+    Instances in one launch share its time, so their spread misses the variation between launches.
     """
     packed = runs.series["timed_as"][runs.series["timing_mode"] == "packed"]
     rows = timed_rows(runs.rows)

@@ -19,7 +19,7 @@ TIE = 1e-9
 RESAMPLES = 1999
 MAX_BLOCKS = 200
 MIN_TO_RESAMPLE = 5
-"""Of fewer launches, too many resamples repeat a single one, and so have no standard error."""
+"""The fewest launches for a bootstrap. With fewer, many resamples have no standard error."""
 
 
 class PairedTest(NamedTuple):
@@ -121,8 +121,8 @@ def mean_margins(deviations: ArrayLike, counts: ArrayLike) -> Reals:
 def time_margins(launches: Launches) -> Margins:
     """The margins of the logarithm of a time per run; NaN for a single launch.
 
-    They are Student's, widened to the studentized bootstrap's where that reaches further, as it
-    does above skewed times (Efron and Tibshirani, 1993, chapter 12).
+    Each is the wider of Student's margin and the studentized bootstrap's, which is the wider one
+    above skewed times (Efron and Tibshirani, 1993, chapter 12).
     """
     if len(launches.runs) < 2 or not launches.seconds_per_run > 0:
         return Margins(math.nan, math.nan)

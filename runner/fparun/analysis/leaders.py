@@ -1,4 +1,4 @@
-"""Finds the labels that a test sets apart from the rest, which tables then mark."""
+"""Finds the labels that are significantly better than the rest, which tables set in bold."""
 
 from itertools import combinations
 
@@ -9,7 +9,7 @@ from fparun.analysis.inference import LEVEL, holm, paired_test
 
 
 def leaders(values: pd.DataFrame, groups: "pd.Series[str]") -> set[tuple[str, str]]:
-    """In each group, the fewest labels of which each is significantly lower than all the others.
+    """Each group's leaders: the fewest labels that are each significantly below all non-leaders.
 
     `values` has a run's `instance`, `label`, `seed` and `value`, which is infinite if it did not
     finish. The pairs are an instance's seeds, or the means on a group's several instances. Holm's

@@ -1,20 +1,16 @@
 """Short names for legends and headings, which say only what differs among the series shown."""
 
 import re
-from collections.abc import Sequence
-from itertools import takewhile
 
 import pandas as pd
 
 from fparun.analysis.nulls import TEXT
-from fparun.analysis.series import placement, split_setting
+from fparun.setting_text import assignments, parse_setting
 
 CORE = "one core"
 _VENDOR = re.compile(
     r"NVIDIA |Tesla |GeForce |Intel\(R\) |\(R\)|\(TM\)| CPU @.*|( \d+-Core)? Processor"
 )
-_OPTION = re.compile(r'\w+=(?:"(?:[^"\\]|\\.)*"|[^,)]*)')
-_LOOSE_END = re.compile(r"([\s,:;(\[/-]|\b(on|at|with|one|a)\b)+$")
 
 
 def short_names(series: pd.DataFrame, *, timed: bool = True) -> pd.DataFrame:
@@ -23,20 +19,15 @@ def short_names(series: pd.DataFrame, *, timed: bool = True) -> pd.DataFrame:
     `where` is empty if it is the same for all. Without `timed`, the names are those of methods,
     which differ in layout and device only if their tours may.
     """
-    layouts = series["setting"].map(lambda setting: placement(setting, "layout") if timed else "")
-    what = _what(series, layouts)
+    layouts, batches = placed_by(series, "layout"), placed_by(series, "batch")
+    what = _what(series, layouts if timed else layouts.str[:0])
     where = _where(series)
     if not timed:
         where = where.where(series["method"].groupby(what).transform("nunique") > 1, "")
         where = where.groupby(series["method"]).transform("first")
     units = series.index.to_series() if timed else series["method"]
-    settings = series["setting"]
-    for detail in (
-        settings.map(lambda setting: placement(setting, "batch")),
-        settings.map(lambda setting: placement(setting, "layout")),
-        "code " + series["code_digest"].str[:8],
-        units,
-    ):
+    # Each detail is added only where the names are still equal.
+    for detail in (batches, layouts, "code " + series["code_digest"].str[:8], units):
         first = detail.groupby(units).transform("first")
         differs = first.groupby([what, where]).transform("nunique") > 1
         where = where.mask(differs, (where + " " + first).str.strip())
@@ -44,18 +35,20 @@ def short_names(series: pd.DataFrame, *, timed: bool = True) -> pd.DataFrame:
     return pd.DataFrame({"what": what, "where": where, "name": name})
 
 
+def placed_by(series: pd.DataFrame, key: str) -> "pd.Series[str]":
+    """Each series' `batch` or `layout` as `key=value`, or "" if its setting does not name one."""
+    return series["setting"].map(lambda setting: parse_setting(setting).placed_by(key))
+
+
 def device_model(name: str) -> str:
-    """A device's name without the words that every such device has."""
+    """A device's name without words such as NVIDIA or Processor."""
     return _VENDOR.sub("", name).strip()
 
 
 def _what(series: pd.DataFrame, layouts: "pd.Series[str]") -> "pd.Series[str]":
-    """The user's label or else the algorithm, with the values that tell it from its namesakes."""
-    variants = [series["declared"], series["revision"], layouts]
-    own = series["given_label"].where(series["given_label"] != series["setting"])
-    shared = own.groupby(variants).transform(lambda labels: _shared_start(labels.dropna().tolist()))
-    solvers = series["algorithm"].where(shared.notna() | own.isna(), own)
-    base = shared.astype(TEXT).fillna(solvers)
+    """The user's label or else the algorithm, and the values that differ under that name."""
+    has_label = series["given_label"] != series["setting"]
+    base = series["given_label"].where(has_label, series["algorithm"])
     values = pd.Series(
         [
             [*_values(setting), layout, f"revision {revision:.8}"]
@@ -76,19 +69,10 @@ def _what(series: pd.DataFrame, layouts: "pd.Series[str]") -> "pd.Series[str]":
     return pd.Series(names, series.index, dtype=TEXT)
 
 
-def _shared_start(labels: Sequence[str]) -> str | None:
-    """The words that all these labels start with, such as `Ours` of `Ours CPU` and `Ours GPU`."""
-    if len(set(labels)) == 1:
-        return labels[0]
-    places = zip(*(re.findall(r"\s*[^\s,]+|,", label) for label in labels), strict=False)
-    words = (same[0] for same in takewhile(lambda words: len(set(words)) == 1, places))
-    return _LOOSE_END.sub("", "".join(words)) or None
-
-
 def _values(setting: str) -> list[str]:
     """The options, parameters and stop rules that a setting names, each as `name=value`."""
-    solver, rest = split_setting(setting)
-    return [*_OPTION.findall(solver.partition("(")[2]), *rest.split()]
+    parsed = parse_setting(setting)
+    return [*assignments(parsed.options), *assignments(parsed.values)]
 
 
 def _where(series: pd.DataFrame) -> "pd.Series[str]":

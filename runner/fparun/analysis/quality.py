@@ -72,7 +72,7 @@ def mean_gaps(runs: Runs) -> "pd.Series[float]":
 def places(runs: Runs) -> "pd.Series[float]":
     """Each current method's place on each instance, from 1. Methods that tie share the mean place.
 
-    Methods go by their share of runs that did not finish, and then by mean gap.
+    Methods are sorted by their share of runs that did not finish, and then by mean gap.
     """
     samples = runs.current_samples
     scores = (
@@ -86,7 +86,7 @@ def places(runs: Runs) -> "pd.Series[float]":
 
 
 def beaten_by(place: "pd.Series[float]") -> "pd.Series[float]":
-    """Each of some `places`, as the share of the other methods that are ahead on that instance.
+    """Converts `places` to the share of the other methods that are ahead on each instance.
 
     Shares stay comparable where an instance was not run with every method.
     """

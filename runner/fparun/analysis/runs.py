@@ -1,6 +1,5 @@
 """Reads results into the form that every statistic starts from."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,14 +9,16 @@ import pandas as pd
 
 from fpaco.errors import InputError, suggestion
 from fparun.analysis.nulls import TEXT
-from fparun.analysis.series import describe_series, split_setting, unique_names, with_series
+from fparun.analysis.results import Results, ResultsReader
+from fparun.analysis.series import describe_series, unique_names, with_series
 from fparun.analysis.shared_gpu import GPU_SHARED, SHARING_COLUMNS, without_shared_times
-from fparun.analysis.source import Results, Source
 from fparun.analysis.unfinished import JUDGED_COLUMNS, judged
 from fparun.columns import INSTANCE_CORRECTIONS, PARAMETERS, STOPS
 from fparun.gaps import gaps_percent
 from fparun.instances.catalogue import FILES_SET, TSPLIB_SET, catalogue
 from fparun.instances.generators import GENERATED_NAME, KINDS
+from fparun.setting_text import parse_setting
+from fparun.solvers.stored import SOLVER_COLUMNS, with_solver_columns
 from fparun.storage.records import current_revisions
 
 Selection = Callable[[pd.DataFrame], pd.DataFrame]
@@ -37,7 +38,7 @@ _REAL = [
     *("optimum", "best_known", "cpu_seconds", "iterations_done", "ants", "device_bytes"),
     "gpu_clock_mhz",
 ]
-_REPETITIVE = [*SERIES, "instance", "instance_digest", "set", "label", "status"]
+_CATEGORIES = [*SERIES, "instance", "instance_digest", "set", "label", "status", "clock"]
 _KEPT = [
     *("key", "seed", "status", "ok", "overran", "copy", "best_length", "final_length", "seconds"),
     *("cpu_seconds", "time_limit", "iterations_done", "launch", "batch", "batch_capacity"),
@@ -52,16 +53,16 @@ class Runs:
     rows: pd.DataFrame
     """A row per run, sorted by city count, with its `instance`, `label` and `gap_percent`.
 
-    `unfinished.judged` has set its length. `launch` numbers the timing samples, and `sample` marks
-    the independent samples of quality: each run of a method once, however many devices ran it.
+    `best_length` follows `unfinished.judged`. Rows with the same `launch` are one sample of time.
+    `sample` marks one row of each method, instance and seed, however many devices ran it.
     """
     series: pd.DataFrame
-    """A row per label. `series.py` describes the names, and `current` the solver's revision."""
+    """A row per label, as in `series.py`. `current` says if it has its solver's latest revision."""
     instances: pd.DataFrame
-    """A row per instance digest, by a name of its own, smallest first."""
+    """A row per instance digest, indexed by a unique name, smallest first."""
     cut_short: "pd.Series[str]"
     """The given label of each run that `shared_gpu.py` leaves out of `rows`."""
-    source: Source
+    reader: ResultsReader
     period: tuple[pd.Timestamp, pd.Timestamp]
     """When the first run and the last one started."""
 
@@ -74,12 +75,13 @@ class Runs:
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        """Each label's parameters, stop rules and options, as declared: `1n` is one per city."""
-        columns = [*PARAMETERS, *STOPS, *self.source.option_columns()]
-        table = self.source.look_up_all(self.series, columns).astype(object)
+        """Each label's parameters, stop rules and options, as the grid gave them, such as `2n`."""
+        columns = [*PARAMETERS, *STOPS, *self.reader.option_columns()]
+        table = self.reader.look_up_all(self.series, columns).astype(object)
         for label, setting in self.series["setting"].items():
-            for name, value in re.findall(r" (\w+)=([\d.e+-]+n)\b", split_setting(setting)[1]):
-                table.loc[str(label), name] = value
+            parsed = parse_setting(setting)
+            for name in parsed.per_city:
+                table.loc[str(label), name] = parsed.values[name]
         return table
 
     @property
@@ -93,7 +95,7 @@ class Runs:
         return self.samples[self.samples["method"].isin(self.current_methods)]
 
     def labels_named(self, name: str) -> list[str]:
-        """The labels that a label, setting or algorithm stands for; current ones if it has any."""
+        """The labels that match a label, setting or algorithm. Current revisions are preferred."""
         series = self.series.reset_index()
         for column in ("label", "given_label", "setting", "timed_as", "algorithm"):
             named = series[series[column] == name]
@@ -105,14 +107,14 @@ class Runs:
 
 def read_runs(results: Results, select: Selection | None = None) -> Runs:
     """Reads the results, judges their runs, and sorts them into instances and series."""
-    source = Source(results)
-    source.require(_REQUIRED)
-    rows = source.read([*_REQUIRED, *_REAL, *SHARING_COLUMNS, "set", "started_at"])
+    reader = ResultsReader(results)
+    reader.require(_REQUIRED)
+    rows = reader.read([*_REQUIRED, *_REAL, *SHARING_COLUMNS, *SOLVER_COLUMNS, "set", "started_at"])
     if select:
         rows = select(rows)
     if rows.empty:
         raise InputError("no run has finished yet, so there is nothing to analyse")
-    rows = without_shared_times(_compact(rows)).drop(columns="stop_reason")
+    rows = without_shared_times(_compact(with_solver_columns(rows))).drop(columns="stop_reason")
     cut_short = rows["label"][rows["cut_short"]].astype(TEXT)
     rows = rows[~rows.pop("cut_short")]
     if rows.empty:
@@ -120,8 +122,8 @@ def read_runs(results: Results, select: Selection | None = None) -> Runs:
             f"every run met its time_limit while {GPU_SHARED}, so there is nothing to analyse; "
             "the same command runs them again"
         )
-    rows = with_series(judged(rows, source))
-    series = describe_series(rows, _current_revisions(rows, source))
+    rows = with_series(judged(rows, reader))
+    series = describe_series(rows, _current_revisions(rows, reader))
     instances = _describe_instances(rows)
     period = rows["started_at"].min(), rows["started_at"].max()
     rows = _named(rows, series, instances)
@@ -130,7 +132,7 @@ def read_runs(results: Results, select: Selection | None = None) -> Runs:
         series.set_index("label").sort_index(),
         instances.set_index("instance"),
         cut_short,
-        source,
+        reader,
         period,
     )
 
@@ -146,7 +148,7 @@ def _compact(rows: pd.DataFrame) -> pd.DataFrame:
             label=rows["label"].astype(TEXT).fillna(rows["setting"]),
             timing_mode=rows["timing_mode"].astype(TEXT).mask(rows["device"] == "cpu", "solo"),
         )
-        .astype(dict.fromkeys(_REPETITIVE, "category"))
+        .astype(dict.fromkeys(_CATEGORIES, "category"))
         .astype(dict.fromkeys(_REAL, float))
     )
 
@@ -154,7 +156,7 @@ def _compact(rows: pd.DataFrame) -> pd.DataFrame:
 def _solver_revisions(rows: pd.DataFrame) -> "pd.Series[str]":
     """Each row's revision without its instance's suffix, so that a series spans all instances.
 
-    The rows from before an instance's correction get a revision of their own instead.
+    Where an instance has rows with and without the suffix, those without get "-old" instead.
     """
     revisions = rows["revision"].astype(TEXT)
     corrected = revisions.str.endswith(INSTANCE_CORRECTIONS)
@@ -166,15 +168,15 @@ def _solver_revisions(rows: pd.DataFrame) -> "pd.Series[str]":
     return revisions.mask(corrected, revisions.str.rpartition("+")[0])
 
 
-def _current_revisions(rows: pd.DataFrame, source: Source) -> dict[str, str]:
+def _current_revisions(rows: pd.DataFrame, reader: ResultsReader) -> dict[str, str]:
     """Each solver's revision in the last command on the folders, or else in its newest row."""
     starts = rows.groupby(["algorithm", "revision"], sort=False, observed=True)["started_at"].max()
     newest = dict(starts.sort_values(na_position="first", kind="stable").index.tolist())
-    return newest | current_revisions(*source.folders)
+    return newest | current_revisions(*reader.folders)
 
 
 def _describe_instances(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row per instance, by digest, with a name of its own, its set and its reference length."""
+    """A row per instance, by digest, with a unique name, its set and its reference length."""
     facts = (
         rows.groupby("instance_digest", sort=False, observed=True)
         .agg(
@@ -203,7 +205,7 @@ def _describe_instances(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _default_set(name: str) -> str:
-    """The set of an instance whose rows, of format 1, name none."""
+    """The set of an instance in rows of format 1, which have no column `set`."""
     if (generated := GENERATED_NAME.fullmatch(name)) and generated[1] in KINDS:
         return generated[1]
     return TSPLIB_SET if name.lower() in catalogue() else FILES_SET

@@ -18,8 +18,8 @@ _NAMES = ["label", "instance", "set"]
 def rows_of_grid(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of the grid's instances, settings and seeds, under the grid's names.
 
-    The grid may have run elsewhere, so an entry with no device stands for both devices. Where the
-    rows hold a setting in the revision that it has now, its other revisions are left out.
+    The grid may have run elsewhere, so an entry with no device stands for both devices. If the
+    rows have a solver's current revision, its other revisions are left out.
     """
     # With a deadline in the past, no optimum is proved.
     grids = [read_grid(path, Placement(device, True), deadline=0) for device in ("cpu", "cuda")]

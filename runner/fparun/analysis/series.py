@@ -1,58 +1,37 @@
 """Sorts runs into series, the groups that the analysis may average over, and names them.
 
 - `label`: one setting and revision, timed with one code, on one device model, in one timing mode.
-- `timed_as`: the label, except that settings which shared their launches have one name and time.
+- `mixed`: whether it shared its launches with other settings, and so has no time of its own.
+- `timed_as`: the label, or one name for all the `mixed` series of an algorithm.
 - `method`: the labels that give the same tours from the same seeds.
-- `declared`: the setting as the grid declared it, without its device, GPU, batch and layout.
+- `base_setting`: the setting without its device, GPU, batch and layout.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from fpaco.algorithms import ALGORITHMS
 from fparun.analysis.nulls import TEXT
+from fparun.setting_text import parse_setting
 
 UNKNOWN = "unknown"
 _SETTING = ["setting", "revision"]
 _TIMING = ["device_name", "timing_mode", "mixed", "code_digest"]
-_PLACEMENT = re.compile(r" (gpu|batch|layout)=.*")
-"""These come last in a setting, and a GPU's name may have spaces."""
 _SUFFIXES = {"revision": "revision {:.8}", "code_digest": "code {:.8}", "digest": "{:.8}"}
-
-
-def is_custom(algorithms: "pd.Series[str]") -> "pd.Series[bool]":
-    """Whether each name is that of a custom solver, and not of a built-in algorithm."""
-    return ~algorithms.isin(ALGORITHMS)
-
-
-def split_setting(setting: str) -> tuple[str, str]:
-    """A setting's solver with its options, and what follows the device, without the placement."""
-    parts = re.fullmatch(r"(.*\)|\S+) (?:cpu|cuda)( [^()]*)?", setting, re.DOTALL)
-    if parts is None:
-        return setting, ""
-    return parts[1], _PLACEMENT.sub("", parts[2] or "")
-
-
-def placement(setting: str, key: str) -> str:
-    """The part of a setting that gives its `batch` or `layout`, or nothing if it has none."""
-    found = re.search(rf" ({key}=\w+)(?=( \w+=\w+)?$)", setting)
-    return found[1] if found else ""
 
 
 def with_series(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with the number of their `series`.
 
-    A run that gave no tour counts against each series of its setting that lacks its seed on that
-    instance, since those would hold only survivors. Its further copies are marked as `copy`.
+    A failed run counts in every series of its setting that has no result for its instance and seed.
+    Otherwise those series would hold only survivors. Each copy after the first is marked `copy`.
     """
     rows = rows.assign(mixed=_shared_by_settings(rows), copy=False)
     failed = rows["status"] != "ok"
     if failed.any():
         rows = pd.concat(
-            [rows[~failed], _placed(rows[failed], rows[~failed])], ignore_index=True
+            [rows[~failed], _failures_in_series(rows[failed], rows[~failed])], ignore_index=True
         ).astype({"mixed": bool})
     groups = rows.groupby([*_SETTING, *_TIMING], dropna=False, observed=True)
     return rows.assign(series=groups.ngroup())
@@ -63,12 +42,16 @@ def describe_series(rows: pd.DataFrame, current: Mapping[str, str]) -> pd.DataFr
     texts = [*_SETTING, "label", "algorithm", "device", "device_name", "timing_mode", "code_digest"]
     firsts = rows.drop_duplicates("series").set_index("series").sort_index()
     series = firsts[texts].astype(TEXT).fillna(UNKNOWN)
+    solvers = [series["algorithm"], series["revision"]]
     series = series.assign(
         key=firsts["key"],
         mixed=firsts["mixed"],
         time_limited=firsts["time_limit"].notna(),
         current=series["revision"] == series["algorithm"].map(current),
-        declared=["".join(split_setting(setting)) for setting in series["setting"]],
+        base_setting=[parse_setting(setting).base for setting in series["setting"]],
+        clock=firsts["clock"].astype(TEXT),
+        # An older row of a failed run lacks this fact, so it is taken from any of the solver's.
+        same_tours=firsts["same_tours"].groupby(solvers).transform("any"),
         given_label=series["label"],
     )
     modes = series["timing_mode"].mask(series["mixed"], "packed with other settings")
@@ -108,7 +91,7 @@ def unique_names(table: pd.DataFrame, name: str, keys: Sequence[str]) -> "pd.Ser
 
 
 def _shared_by_settings(rows: pd.DataFrame) -> "pd.Series[bool]":
-    """Whether each row is packed, other than in a launch of one setting on several instances."""
+    """Whether each row shared its launch with runs of other settings."""
     packed = rows[rows["timing_mode"] == "packed"]
     launches = packed.groupby(["launch", "setting"], observed=True)["instance_digest"]
     # The size is compared with `batch`, since a filter may have removed the other settings.
@@ -116,8 +99,8 @@ def _shared_by_settings(rows: pd.DataFrame) -> "pd.Series[bool]":
     return (~own).reindex(rows.index, fill_value=False)
 
 
-def _placed(failed: pd.DataFrame, returned: pd.DataFrame) -> pd.DataFrame:
-    """The failed rows, with the timing columns of each series that they count against."""
+def _failures_in_series(failed: pd.DataFrame, returned: pd.DataFrame) -> pd.DataFrame:
+    """A copy of each failed row for each series that it counts in, with that series' columns."""
     case = [*_SETTING, "instance_digest"]
     finished = returned[[*case, *_TIMING, "seed"]].merge(failed[case].drop_duplicates())
     failed = failed.assign(number=np.arange(len(failed)))
@@ -146,12 +129,11 @@ def _device_dependent(rows: pd.DataFrame) -> set[str]:
 
 
 def _methods(series: pd.DataFrame, device_dependent: set[str]) -> "pd.Series[str]":
-    """For each series, the shortest of the labels that give the same tours from the same seeds."""
-    # Nothing promises that a custom solver gives the same tours on the CPU and on a GPU.
-    placed = is_custom(series["algorithm"]) | series["time_limited"]
+    """Each series' method: the shortest label among the series that give the same tours."""
+    by_placement = ~series["same_tours"] | series["time_limited"]
     by_device = series["time_limited"] | series["setting"].isin(device_dependent)
-    keys = series[["algorithm", "revision", "declared"]].assign(
-        setting=series["setting"].where(placed),
+    keys = series[["algorithm", "revision", "base_setting"]].assign(
+        setting=series["setting"].where(by_placement),
         device_name=series["device_name"].where(by_device),
         code_digest=series["code_digest"].where(series["time_limited"]),
     )

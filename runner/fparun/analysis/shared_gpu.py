@@ -16,7 +16,7 @@ GPU_SHARED = "another program computed on the GPU"
 def without_shared_times(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with null `seconds` on a shared GPU, and with no null in `gpu_shared`.
 
-    The added column `cut_short` marks those whose outcome does not count either.
+    The added column `cut_short` marks those that met their time limit, whose tours do not count.
     """
     shared = on_shared_gpu(rows)
     seconds, limit = rows["seconds"].astype(float), rows["time_limit"].astype(float)
@@ -25,5 +25,5 @@ def without_shared_times(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def timed_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows that statistics of time may use, of some from `without_shared_times`."""
+    """The rows that have a usable time. `rows` must come from `without_shared_times`."""
     return rows[~rows["gpu_shared"]] if rows["gpu_shared"].any() else rows

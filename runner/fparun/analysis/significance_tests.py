@@ -82,7 +82,7 @@ def _differences(runs: Runs, against: Collection[str]) -> pd.DataFrame:
 
 
 def _by_instance(differences: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """The mean difference on each instance. The side with more unfinished runs there is last."""
+    """The mean difference on each instance. It is infinite if one side failed more often."""
     values = differences["difference"]
     infinite = np.isinf(values)
     means = (

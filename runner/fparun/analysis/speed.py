@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fparun.analysis.inference import Launches, ratio_interval, time_margins
+from fparun.analysis.names import placed_by
 from fparun.analysis.nulls import TEXT, unless_null
 from fparun.analysis.runs import Runs
-from fparun.analysis.series import placement
 from fparun.analysis.shared_gpu import GPU_SHARED, timed_rows
 
 MIN_USED_SHARE = 0.95
@@ -56,9 +56,11 @@ def timings(runs: Runs) -> pd.DataFrame:
     table["margins"] = [time_margins(Launches(*sample.T)) for sample in samples]
 
     series = runs.series.drop_duplicates("timed_as").set_index("timed_as")
-    declared = series["declared"].mask(series["mixed"], series["algorithm"])
-    layouts = series["setting"].map(lambda setting: placement(setting, "layout"))
-    facts = series[_FACTS].assign(hardware=hardware(series), declared=declared, layout=layouts)
+    facts = series[_FACTS].assign(
+        hardware=hardware(series),
+        base_setting=series["base_setting"].mask(series["mixed"], series["algorithm"]),
+        layout=placed_by(series, "layout"),
+    )
     return table.reset_index().join(facts, on="label")
 
 
@@ -117,7 +119,7 @@ def _notes(pairs: pd.DataFrame) -> "pd.Series[str]":
 
 
 def _closest(pairs: pd.DataFrame) -> pd.DataFrame:
-    """Keeps each baseline setting's most similar labels: by device, timing mode, layout, code."""
+    """Keeps, of each baseline setting, the labels that ran most like the subject."""
     similarity = (
         16 * (pairs["device_name"] == pairs["baseline_device_name"])
         + 8 * (pairs["device"] == pairs["baseline_device"])
@@ -125,5 +127,5 @@ def _closest(pairs: pd.DataFrame) -> pd.DataFrame:
         + 2 * (pairs["layout"] == pairs["baseline_layout"])
         + (pairs["code_digest"] == pairs["baseline_code_digest"])
     )
-    keys = ["instance", "label", "baseline_declared", "baseline_revision"]
+    keys = ["instance", "label", "baseline_base_setting", "baseline_revision"]
     return pairs[similarity == similarity.groupby([pairs[key] for key in keys]).transform("max")]

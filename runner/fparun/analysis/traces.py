@@ -139,11 +139,11 @@ def _points(runs: Runs, rows: pd.DataFrame, by: str) -> Iterator[Points]:
     """
     x_column, end_column = AXES[by]
     columns = list(dict.fromkeys([*TRACE_COLUMNS, x_column]))
-    runs.source.require(columns)
+    runs.reader.require(columns)
     rows = rows.reset_index(drop=True)
     reference = rows["instance"].map(runs.instances["reference_length"]).to_numpy(float)
     limit = rows["time_limit"].where(rows["overran"], np.inf).to_numpy()
-    for traces in runs.source.look_up(rows.loc[rows["ok"], ["key"]], columns):
+    for traces in runs.reader.look_up(rows.loc[rows["ok"], ["key"]], columns):
         seconds, lengths, x = (
             pa.array(traces[column].to_numpy(), pa.list_(pa.float64()), from_pandas=True)
             for column in (*TRACE_COLUMNS, x_column)

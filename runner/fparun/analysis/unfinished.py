@@ -8,7 +8,7 @@ judged by its best tour at that limit, and has an infinite length if it had none
 import numpy as np
 import pandas as pd
 
-from fparun.analysis.source import Source
+from fparun.analysis.results import ResultsReader
 
 MAX_OVERRUN = 1.05
 """The accepted ratio of a run's time to its limit. A search stops only between iterations."""
@@ -17,7 +17,7 @@ JUDGED_COLUMNS = ["status", "best_length", "seconds", "time_limit"]
 TRACE_COLUMNS = ["trace_seconds", "trace_length"]
 
 
-def judged(rows: pd.DataFrame, source: Source) -> pd.DataFrame:
+def judged(rows: pd.DataFrame, reader: ResultsReader) -> pd.DataFrame:
     """The rows with the `best_length` that counts, and with three more columns.
 
     `ok` says whether that length is finite, `overran` whether the run was cut at its time limit,
@@ -29,8 +29,8 @@ def judged(rows: pd.DataFrame, source: Source) -> pd.DataFrame:
     final = rows["best_length"].astype(float).where(returned, np.inf)
     lengths = final.mask(overran, np.inf)
     if overran.any():
-        source.require(TRACE_COLUMNS)
-    for traces in source.look_up(rows[overran], TRACE_COLUMNS):
+        reader.require(TRACE_COLUMNS)
+    for traces in reader.look_up(rows[overran], TRACE_COLUMNS):
         points = traces.explode(TRACE_COLUMNS).astype(float)
         in_time = points[points["trace_seconds"].to_numpy() <= limit[points.index].to_numpy()]
         lengths.update(in_time["trace_length"].groupby(level=0).min())

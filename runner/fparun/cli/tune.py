@@ -83,7 +83,7 @@ def _run(grid: "Grid", location: "Location", resources: "Resources") -> ExitStat
     except KeyboardInterrupt:
         say(f"Interrupted. What was finished is in {location}; the same command resumes the race.")
         return ExitStatus.INTERRUPTED
-    if race.trials_met:
+    if race.trials_run:
         _print_standings(standings_of(race, grid))
     spent = format_duration(time.monotonic() - resources.since)
     say(f"{counted(session.progress.ok, 'run')} done in {spent}.")

@@ -82,7 +82,7 @@ def _members(data: bytes, source: str) -> dict[str, bytes]:
 
 
 class _OtherArrayError(InputError):
-    """An array is sound, but holds no instances."""
+    """An array is valid, but holds something other than instances."""
 
 
 def _stack(data: bytes, source: str) -> Array:

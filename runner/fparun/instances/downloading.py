@@ -24,7 +24,7 @@ BUSY = {
 
 
 class _TransientError(InputError):
-    """A failure that another attempt may not meet. The server may say when to make it."""
+    """A failure that is worth a retry. The server may say how long to wait."""
 
     def __init__(self, cause: str, retry_after: str = "") -> None:
         super().__init__(cause)
@@ -42,7 +42,7 @@ def download(url: str) -> bytes:
 
 
 def _timed_attempt(url: str) -> bytes:
-    """One attempt, on a thread: a socket's timeout starts again with each byte, even a header's."""
+    """One attempt with a total time limit, on a thread: socket timeouts reset on each byte."""
     result: Future[bytes] = Future()
     abandoned = Event()
 

@@ -1,4 +1,4 @@
-"""Recognises formats that are not read, so that each is refused by its true cause."""
+"""Recognises formats that are not read, so that the error can name the format."""
 
 import re
 

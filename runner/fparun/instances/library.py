@@ -47,7 +47,7 @@ def fetch(entry: CatalogueEntry) -> Instance:
         with suppress(InputError):
             return _verified(read_bytes(cached), entry)
     failures = []
-    for url in sources(entry):
+    for url in download_urls(entry):
         log.info("Downloading %s from %s", entry.name, url)
         try:
             data = download(url)
@@ -65,7 +65,7 @@ def fetch(entry: CatalogueEntry) -> Instance:
     )
 
 
-def sources(entry: CatalogueEntry) -> list[str]:
+def download_urls(entry: CatalogueEntry) -> list[str]:
     """The URLs to try, in order. `FPARUN_MIRROR` replaces all the public ones."""
     mirror = os.environ.get("FPARUN_MIRROR")
     if mirror == "none":

@@ -7,7 +7,7 @@ MAX_FILE_BYTES = 256 * 2**20
 MAX_CITIES = 1_000_000
 MAX_MATRIX_CITIES = 5_000
 MAX_INSTANCES = 10_000
-"""In a grid, and so in a file."""
+"""The most instances in a grid or in one file."""
 MAX_NUMBERS = 200_000_000
 """The limit for all instances together, at 8 bytes each. The driver and each worker hold them."""
 MAX_LINE_LENGTH = 130_000

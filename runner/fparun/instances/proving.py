@@ -15,11 +15,12 @@ from typing import NamedTuple
 from fpaco.cache import writable_cache
 from fpaco.instance import Instance
 from fparun.support.atomic import save_atomically
+from fparun.support.printable import listed
 
 MAX_PROOF_CITIES = 200
 MAX_PROOF_SECONDS = 60.0
 IDLE_SECONDS = 5
-"""A proving process ends after so long without work, even if its parent was killed."""
+"""A proving process ends after this long without work, even if its parent was killed."""
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +40,7 @@ def with_proved_optima(instances: Sequence[Instance], deadline: float = math.inf
     if large := [instance for instance in unknown if instance.cities > MAX_PROOF_CITIES]:
         log.info(
             "No optimum is known for %s, and only those of up to %d cities are proved",
-            _listed(large),
+            listed(each.name for each in large),
             MAX_PROOF_CITIES,
         )
     attempts = {instance: _cached_attempt(instance) for instance in small}
@@ -59,7 +60,11 @@ def _prove_all(instances: list[Instance], deadline: float) -> Iterator[_Attempt 
     # Unlike multiprocessing, loky does not run the caller's script again in each process.
     from loky import ProcessPoolExecutor, cpu_count
 
-    log.info("Proving the optimum of %s (at most %g s each)", _listed(instances), MAX_PROOF_SECONDS)
+    log.info(
+        "Proving the optimum of %s (at most %g s each)",
+        listed(each.name for each in instances),
+        MAX_PROOF_SECONDS,
+    )
     prove = partial(_prove, seconds=MAX_PROOF_SECONDS, deadline=deadline)
     processes = min(cpu_count(only_physical_cores=True), len(instances))
     if processes == 1:
@@ -122,9 +127,7 @@ def _warn_of_failures(attempts: dict[Instance, _Attempt | None]) -> None:
                 _cache_file(instance),
             )
     if postponed := [instance for instance, attempt in attempts.items() if attempt is None]:
-        log.warning("the time ran out before the optimum of %s was proved", _listed(postponed))
-
-
-def _listed(instances: list[Instance]) -> str:
-    others = len(instances) - 1
-    return instances[0].name + (f" and {others:,} more" if others else "")
+        log.warning(
+            "the time ran out before the optimum of %s was proved",
+            listed(each.name for each in postponed),
+        )

@@ -53,7 +53,7 @@ def read_tsplib(text: str, source: str) -> Instance:
 
 
 def _metric(document: TsplibDocument) -> Metric:
-    """The edge weight type. The nearest spelling is no hint here, as it has other distances."""
+    """The edge weight type. No similar name is suggested, since it would give other distances."""
     word = document.word("EDGE_WEIGHT_TYPE")
     if word in Metric.__members__:
         return Metric(word)

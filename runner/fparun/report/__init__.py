@@ -9,8 +9,8 @@ from fpaco.algorithm import Parameter
 from fpaco.errors import InputError
 from fpaco.stop import TARGET_GAP
 from fparun.analysis.checks import find_cautions
+from fparun.analysis.results import Results
 from fparun.analysis.runs import Selection, read_runs
-from fparun.analysis.source import Results
 from fparun.report.data import ReportData
 from fparun.report.destination import check_destination, replace_files
 from fparun.report.latex import as_latex
@@ -43,7 +43,7 @@ def write_report(
         The folder to write into. Only the files of an earlier report are replaced.
     baselines
         The labels, settings or algorithms to compare with; the first is that of the main figure.
-        By default, your own solvers are compared with the built-in algorithms, or else FP-ACO with
+        By default, custom solvers are compared with the built-in algorithms, or else FP-ACO with
         the others.
     target_gap
         The gap, in percent, for the times to a target.
@@ -77,7 +77,7 @@ def report_on(
     if is_address(out):
         raise InputError("--out takes a folder; without it, the report goes beside the results")
     runs = read_runs(results, select)
-    check_destination(out, runs.source.folders)
+    check_destination(out, runs.reader.folders)
     data = ReportData(runs, baselines, target_gap, width)
     cautions = list(find_cautions(data.runs).values())
     for caution in cautions:

@@ -36,7 +36,7 @@ class ReportData:
         self.sets = groups.sets(runs)
         self.summary = summarize(runs)
         self.effects = parameter_effects(runs)
-        self.records = read_records(*runs.source.folders)
+        self.records = read_records(*runs.reader.folders)
 
     @cached_property
     def timed(self) -> pd.DataFrame:
@@ -44,7 +44,8 @@ class ReportData:
         series = self.shown.drop_duplicates("timed_as").set_index("timed_as")
         pools = series["algorithm"] + " packed settings"
         pooled = {
-            name: series[name].mask(series["mixed"], pools) for name in ("declared", "given_label")
+            name: series[name].mask(series["mixed"], pools)
+            for name in ("base_setting", "given_label")
         }
         series = series.assign(**pooled, setting=series["setting"].mask(series["mixed"], ""))
         series = series.join(short_names(series))
@@ -52,7 +53,7 @@ class ReportData:
 
     @cached_property
     def methods(self) -> pd.DataFrame:
-        """The series that have tours of their own, by `method`, with their short names."""
+        """One series for each method, by `method`, with their short names."""
         series = self.shown.join(short_names(self.shown, timed=False))
         return series.drop_duplicates("method").set_index("method", drop=False).rename_axis(None)
 
@@ -74,13 +75,16 @@ class ReportData:
     @cached_property
     def main_speedups(self) -> dict[str, pd.DataFrame]:
         """The shown speed-ups of the main figures and tables, by the name of their files."""
-        tables = self.first_speedups, self.device_speedups
-        shown = (table[table["label"].isin(self.timed.index)] for table in tables)
-        names = "speedup", "speedup-by-device"
-        return dict(zip(names, (table for table in shown if len(table)), strict=False))
+        first, by_device = (
+            table[table["label"].isin(self.timed.index)]
+            for table in (self.first_speedups, self.device_speedups)
+        )
+        if first.empty:
+            return {} if by_device.empty else {"speedup": by_device}
+        return {"speedup": first} | ({} if by_device.empty else {"speedup-by-device": by_device})
 
     def speedups(self, comparisons: Sequence[Comparison]) -> pd.DataFrame:
-        """The speed-ups of these comparisons, but for pairs that always ran to their limits."""
+        """These comparisons' speed-ups, without pairs that always ran to their time limits."""
         table = pd.concat(
             speedups(self.runs, self.timings, *comparison)
             for comparison in comparisons or [Comparison([], [])]
@@ -93,7 +97,7 @@ class ReportData:
         """The shown labels' times, by row of the tables."""
         shown = self.timings[self.timings["label"].isin(self.timed.index)]
         means = ["mean_seconds", "mean_iterations", "device_bytes", "mean_gap_percent"]
-        return groups.over(shown, self.groups, means, ["runs", "failed", "ran_to_limit"])
+        return groups.aggregate(shown, self.groups, means, ["runs", "failed", "ran_to_limit"])
 
     @cached_property
     def targets(self) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -105,7 +109,7 @@ class ReportData:
         return times_to_target(self.runs, hits, self.target_gap), by_row
 
     def quality(self, grouping: "pd.Series[str]") -> pd.DataFrame:
-        """The shown methods' gaps over these groups, with `bold` where a test sets one apart."""
+        """The shown methods' gaps over these groups, with `bold` for significant leaders."""
         table = groups.quality_over(self.runs, grouping)
         samples = self.runs.samples[["instance", "method", "seed", "gap_percent"]]
         samples = samples[samples["method"].isin(self.methods.index)]

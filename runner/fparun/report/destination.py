@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from fpaco.errors import InputError
-from fparun.analysis.checks import list_names
 from fparun.support.atomic import save_atomically
+from fparun.support.printable import listed
 
 MANIFEST = ".files.json"
 """The list of a report's files, so that the next report knows which are its own."""
@@ -33,7 +33,7 @@ def replace_files(out: Path, files: Mapping[str, bytes]) -> None:
         if foreign := [n for n in files if n not in previous and os.path.lexists(out / n)]:
             raise InputError(
                 f"{out} has files that no report wrote, and this one would replace them: "
-                f"{list_names(foreign)}. Name another folder with --out, or move them"
+                f"{listed(foreign)}. Name another folder with --out, or move them"
             )
         # Listed before they exist, so that an interrupted report leaves no file unaccounted for.
         _write(out / MANIFEST, json.dumps(sorted({*previous, *files})).encode())

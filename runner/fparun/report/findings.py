@@ -9,8 +9,8 @@ from fparun.analysis.groups import speedups_over
 from fparun.analysis.runs import OPTIMUM
 from fparun.report import wording
 from fparun.report.data import ReportData
-from fparun.report.wording import digits, listed, percent
-from fparun.support.printable import counted
+from fparun.report.wording import digits, percent
+from fparun.support.printable import counted, listed
 
 MAX_SETS = 3
 
@@ -25,7 +25,7 @@ def title(data: ReportData) -> str:
         names.groupby(series["algorithm"]).transform("nunique") == 1, series["algorithm"]
     )
     if subjects.empty or baselines.empty or set(subjects) & set(baselines):
-        count = data.runs.series["declared"].nunique()
+        count = data.runs.series["base_setting"].nunique()
         return (f"{count:,} settings of " if count > names.nunique() else "") + listed(names)
     return f"{listed(names[~is_baseline])} against {listed(names[is_baseline])}"
 
@@ -35,13 +35,13 @@ def scope(data: ReportData) -> str:
     runs, cities = data.runs, data.runs.instances["cities"]
     sizes = " to ".join(f"{count:,}" for count in sorted({cities.min(), cities.max()}))
     days = sorted({f"{start:%Y-%m-%d}" for start in runs.period if pd.notna(start)})
-    total = runs.series["declared"][runs.series["current"]].nunique()
+    total = runs.series["base_setting"][runs.series["current"]].nunique()
     text = (
         f"{counted((~runs.rows['copy']).sum(), 'run')} of {counted(total, 'setting')} on "
         f"{counted(len(cities), 'instance')} of {sizes} cities"
         + (f", {' to '.join(days)}." if days else ".")
     )
-    if (shown := data.shown["declared"].nunique()) < total:
+    if (shown := data.shown["base_setting"].nunique()) < total:
         text += (
             f" Figures and tables show {shown} of {total:,}: the baselines, and the best of each "
             "algorithm. The CSV files have all."
@@ -50,7 +50,7 @@ def scope(data: ReportData) -> str:
 
 
 def findings(data: ReportData) -> list[str]:
-    """A few sentences on speed and on quality, each no stronger than its interval or test."""
+    """A few sentences on speed and on quality, each with its interval or test."""
     sets = data.sets.value_counts().index[:MAX_SETS]
     speedups = speedups_over(data.runs, data.first_speedups, data.sets)
     sentences = [
@@ -63,7 +63,7 @@ def findings(data: ReportData) -> list[str]:
 
 
 def _speed(data: ReportData, speedups: pd.DataFrame, name: str) -> Iterator[str]:
-    """The first subject against the first baseline: on a GPU and solo, if it ran so."""
+    """Compares the first subject with the first baseline. Solo runs on a GPU are preferred."""
     table = speedups[(speedups["group"] == name) & speedups["label"].isin(data.timed.index)]
     table = table.dropna(subset="speedup").join(data.timed, on="label")
     if table.empty:
@@ -82,8 +82,8 @@ def _speed(data: ReportData, speedups: pd.DataFrame, name: str) -> Iterator[str]
     if low <= 1:
         details[-1] += ", which includes no difference"
     yield (
-        f"On {_instances(data, name)}, {_placed(data, row['label'])} {claim} "
-        f"{_placed(data, row['baseline'])} ({'; '.join(details)}), at a mean gap of "
+        f"On {_instances(data, name)}, {_name_and_device(data, row['label'])} {claim} "
+        f"{_name_and_device(data, row['baseline'])} ({'; '.join(details)}), at a mean gap of "
         f"{percent(row['mean_gap_percent'])}% against {percent(row['baseline_mean_gap_percent'])}%."
     )
 
@@ -147,5 +147,5 @@ def _instances(data: ReportData, name: str) -> str:
     return str(members[0]) if len(members) == 1 else wording.set_name(name)
 
 
-def _placed(data: ReportData, label: str) -> str:
+def _name_and_device(data: ReportData, label: str) -> str:
     return " on ".join(filter(None, [data.timed["what"][label], data.timed["where"][label]]))

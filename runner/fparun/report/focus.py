@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from fpaco.algorithms import ALGORITHMS
 from fparun.analysis.quality import ranking
 from fparun.analysis.runs import Runs
-from fparun.analysis.series import is_custom
+from fparun.solvers.stored import built_in
 
 MAX_SETTINGS = 12
 SELECTED_SETTINGS = 8
@@ -48,7 +47,7 @@ def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str])
     """
     named = [runs.labels_named(name) for name in baseline_names]
     is_named = runs.series.index.isin([label for labels in named for label in labels])
-    series = _in_order_of_interest(runs, runs.series[runs.series["current"] | is_named])
+    series = _by_priority(runs, runs.series[runs.series["current"] | is_named])
     if named:
         groups = [
             group for labels in named for group in _by_setting(series[series.index.isin(labels)])
@@ -58,20 +57,26 @@ def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str])
         )
     else:
         subjects = _subjects(series)
-        groups = _by_setting(_most_alike_first(runs, series.drop(subjects), series.loc[subjects]))
+        # The main figure has the first baseline, and should compare like with like.
+        elsewhere = ~series["device"].isin(series["device"][subjects])
+        groups = sorted(
+            _by_setting(series.drop(subjects)),
+            key=lambda labels: (elsewhere[labels].all(), series["given_label"][labels].min()),
+        )
 
-    baselines = series["turn"][[group[0] for group in groups]].unique().tolist()
-    count = series["turn"].nunique()
+    baselines = series["priority"][[group[0] for group in groups]].unique().tolist()
+    count = series["priority"].nunique()
     if count > MAX_SETTINGS:
         count = max(SELECTED_SETTINGS, len(baselines) + SELECTED_SETTINGS // 2)
-    shown = series[series["turn"].isin(list(dict.fromkeys([*baselines, *series["turn"]]))[:count])]
-    is_subject = shown["turn"].isin(series["turn"][subjects])
+    baselines_first = list(dict.fromkeys([*baselines, *series["priority"]]))
+    shown = series[series["priority"].isin(baselines_first[:count])]
+    is_subject = shown["priority"].isin(series["priority"][subjects])
     order = shown.assign(
         later=~is_subject,
-        values=shown["declared"].str.count("="),
+        values=shown["base_setting"].str.count("="),
         shared=shown["timing_mode"] != "solo",
     ).sort_values(
-        ["later", "algorithm", "values", "declared", "device", "device_name", "shared"],
+        ["later", "algorithm", "values", "base_setting", "device", "device_name", "shared"],
         kind="stable",
     )
     return Focus(
@@ -79,7 +84,7 @@ def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str])
         [Comparison(group, subjects.tolist()) for group in groups],
         [
             comparison
-            for _, alike in order[~order["mixed"]].groupby("turn", sort=False)
+            for _, alike in order[~order["mixed"]].groupby("priority", sort=False)
             if (comparison := _across_devices(alike, timed))
         ],
     )
@@ -91,43 +96,28 @@ def evenly_spaced(names: Sequence[str], limit: int) -> list[str]:
     return [names[place] for place in places]
 
 
-def _in_order_of_interest(runs: Runs, series: pd.DataFrame) -> pd.DataFrame:
-    """Sorts the labels by their setting's `turn`: each algorithm's best, then each one's second."""
-    keys = ["declared", "revision"]
+def _by_priority(runs: Runs, series: pd.DataFrame) -> pd.DataFrame:
+    """Sorts by `priority`: every algorithm's best setting, then every one's second best, etc."""
+    keys = ["base_setting", "revision"]
     series = series.assign(rank=series["method"].map(ranking(runs)))
     settings = series.sort_values("rank", kind="stable").drop_duplicates(keys)
     rounds = settings.groupby("algorithm").cumcount().to_numpy()
     order = pd.MultiIndex.from_frame(settings[keys])[np.argsort(rounds, kind="stable")]
-    turn = order.get_indexer(pd.MultiIndex.from_frame(series[keys]))
-    return series.assign(turn=turn).sort_values("turn", kind="stable")
+    priority = order.get_indexer(pd.MultiIndex.from_frame(series[keys]))
+    return series.assign(priority=priority).sort_values("priority", kind="stable")
 
 
 def _subjects(series: pd.DataFrame) -> "pd.Index[str]":
-    """The labels that a study is about: the user's own solvers, or else our algorithms."""
-    ours = [name for name, algorithm in ALGORITHMS.items() if not algorithm.baseline]
-    for chosen in (is_custom(series["algorithm"]), series["algorithm"].isin(ours)):
-        if chosen.any():
-            return series.index[chosen]
-    return series.index
-
-
-def _most_alike_first(runs: Runs, others: pd.DataFrame, subjects: pd.DataFrame) -> pd.DataFrame:
-    """Sorts the baselines by how like the first subject they ran: its devices, then its values."""
-    if others.empty:
-        return others
-    on_same = others["device_name"].where(others["device_name"].isin(subjects["device_name"]))
-    values = runs.parameters.loc[others.index].eq(runs.parameters.loc[subjects.index[0]])
-    likeness = others.assign(
-        devices=on_same.groupby(others["turn"]).transform("nunique"),
-        values=values.sum(axis="columns"),
-        plainness=-others["declared"].str.count("="),
-    )
-    return likeness.sort_values(["devices", "values", "plainness"], ascending=False, kind="stable")
+    """The labels that a study is about: custom solvers, or else algorithms that are no baseline."""
+    algorithms = {label: built_in(name) for label, name in series["algorithm"].items()}
+    custom = [label for label, each in algorithms.items() if each is None]
+    ours = [label for label, each in algorithms.items() if each and not each.baseline]
+    return series.index[series.index.isin(custom or ours or series.index)]
 
 
 def _by_setting(series: pd.DataFrame) -> list[list[str]]:
     """The labels of each of the first `MAX_BASELINES` settings."""
-    settings = series.groupby("turn", sort=False)
+    settings = series.groupby("priority", sort=False)
     return [alike.index.tolist() for _, alike in settings][:MAX_BASELINES]
 
 

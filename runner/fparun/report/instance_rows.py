@@ -19,8 +19,8 @@ Show = Callable[[Record], str]
 class InstanceRows:
     """The rows of a table: set by set, the instances and then some figures for the whole set.
 
-    `mean` names the row of a set's means, which a set of one row goes without. `footers` name the
-    rows that every set ends with.
+    `mean` names the row of a set's means, which is left out if the set has only one row. `footers`
+    name the rows that every set ends with.
     """
 
     def __init__(
@@ -50,7 +50,7 @@ class InstanceRows:
         return Column(heading, [cells.get(key, Cell("")) for key in self._keys], spanner=spanner)
 
     def timed_column(self, label: str, cells: Mapping[tuple[str, str], Cell]) -> Column:
-        """A column under a label's name: where it ran, below what ran."""
+        """A label's column, headed by its device, with its solver as the spanner."""
         what, where = self._data.timed["what"][label], self._data.timed["where"][label]
         return self.column(where, cells, what) if where else self.column(what, cells)
 

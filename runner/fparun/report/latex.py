@@ -25,7 +25,7 @@ MAX_LINES = 8
 BOLD = 1.16
 SLACK = 1.04
 SHORT_HEADING, LONG_HEADING = 40, 70
-"""A heading of up to the first width stays on one line, and none asks for more than the second."""
+"""In points: the widest heading that is never wrapped, and the most width that one is given."""
 _POINTS = {
     **dict.fromkeys("il.,:;'![]|", 2.4),
     **dict.fromkeys("fj -", 2.9),
@@ -65,7 +65,7 @@ def as_latex(table: Table, inches: float) -> str:
     room = min(inches * POINTS_PER_INCH, MAX_POINTS)
     blocks = list(_blocks(table, room))
     tabulars: list[str] = []
-    # The blocks are stretched to one width, with a little to spare in case ours are too small.
+    # The blocks are stretched to one width, with a little to spare in case the estimate is low.
     points = min(room, SLACK * max(sum(_widths(*block)) for block in blocks))
     for columns, characters in blocks:
         rows = replace(table, columns=columns).rows()

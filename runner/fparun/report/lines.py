@@ -1,7 +1,7 @@
 """The look of each series' line, and the legend. No distinction rests on colour alone.
 
-What ran has a marker and a colour. Where it ran has a dash for the timing mode, and a fill of the
-marker for the device model.
+The marker and the colour show the setting, the dash shows the timing mode, and the marker's fill
+shows the device model.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -74,7 +74,7 @@ class Lines:
         return bool(kinds["what"].duplicated().any())
 
     def add_legend(self, figure: Figure, labels: Collection[str]) -> None:
-        """Names these labels' lines: one by one or, if that is shorter, what and where apart."""
+        """Adds a legend of each line or, if that is shorter, of settings and devices apart."""
         series = self._series[self._series.index.isin(labels)]
         whats, wheres = series["what"].unique(), series["where"].unique()
         if len(series) <= len(whats) + len(wheres):

@@ -46,7 +46,7 @@ _CONTENTS: dict[str, list[Callable[[ReportData], Iterator[Plot | Table | Passage
     ],
     "Convergence": [plots.convergence_plots],
     "Ranking": [tables.ranking_table],
-    "Significance": [tables.tests_tables],
+    "Significance": [tables.significance_tables],
     "Parameters": [plots.effects_plot, tables.effects_table],
     "Best tours": [tours_plot],
     "Summary": [tables.summary_table],

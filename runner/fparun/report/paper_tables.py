@@ -26,9 +26,8 @@ GAP_ROWS = {"Mean gap (%)": "mean_gap_percent", "Baseline's gap (%)": "baseline_
 def speedup_tables(data: ReportData) -> Iterator[Table]:
     """The speed-ups over the first baseline, and those over the slowest device."""
     everything = pd.concat([data.baseline_speedups, data.device_speedups], ignore_index=True)
-    for (name, shown), frame in zip(
-        data.main_speedups.items(), (everything, data.device_speedups), strict=False
-    ):
+    for name, shown in data.main_speedups.items():
+        frame = everything if name == "speedup" else data.device_speedups
         yield _speedup_table(data, name, shown, frame)
 
 
@@ -163,14 +162,14 @@ def memory_table(data: ReportData) -> Iterator[Table]:
 
 
 def _fastest(data: ReportData) -> set[tuple[str, str]]:
-    """The rows and labels whose times a test sets apart. Only solo runs can be paired."""
+    """The significantly fastest labels of each row. Only solo runs can be paired."""
     if len(data.timed) < 2 or (data.timed["timing_mode"] != "solo").any():
         return set()
     rows = timed_rows(data.runs.rows)
     values = rows[["instance", "label", "seed"]].assign(
         value=rows["seconds"].where(rows["ok"], math.inf)
     )
-    # A time limit is a choice, and how closely a search keeps to it is no merit.
+    # A run that ends at its time limit says nothing about speed.
     limited = data.times[data.times["ran_to_limit"] > 0]
     ahead = leaders(values[values["label"].isin(data.timed.index)], data.groups)
     ahead -= set(zip(limited["group"], limited["label"], strict=True))

@@ -1,6 +1,5 @@
 """What ran, on what hardware, at what cost, and how to run it again."""
 
-import re
 import shlex
 from collections import Counter
 from collections.abc import Iterator
@@ -8,17 +7,17 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fpaco.algorithms import ALGORITHMS
 from fparun.analysis.names import CORE, device_model
 from fparun.analysis.nulls import TEXT
-from fparun.analysis.series import is_custom, split_setting
 from fparun.columns import OPTION_PREFIX, VERSIONS
 from fparun.report import wording
 from fparun.report.data import ReportData
 from fparun.report.table import Table, number_column, text_column
 from fparun.report.wording import MISSING
+from fparun.setting_text import parse_setting
+from fparun.solvers.stored import built_in
 from fparun.support.durations import format_duration
-from fparun.support.printable import counted
+from fparun.support.printable import counted, listed, without_folders
 
 MAX_COMMANDS = 20
 
@@ -47,14 +46,14 @@ def settings_table(data: ReportData) -> Iterator[Table]:
         text_column("Ran on", (_devices(data.shown[whats == what]) for what in methods["what"])),
     ]
     caption = "What each name stands for."
-    if any(re.search(r"=[\d.e+-]+n\b", each) for each in values):
+    if any(parse_setting(setting).per_city for setting in methods["setting"]):
         caption += " A value with an n is multiplied by the number of cities."
     yield Table("settings", caption, columns, frame)
 
 
 def _description(algorithm: str, revision: str) -> str:
-    if algorithm in ALGORITHMS:
-        return f"{ALGORITHMS[algorithm].summary} ({algorithm}, revision {revision})"
+    if declaration := built_in(algorithm):
+        return f"{declaration.summary} ({algorithm}, revision {revision})"
     return f"{algorithm}, a custom solver (revision {revision:.8})"
 
 
@@ -68,18 +67,19 @@ def _devices(series: pd.DataFrame) -> str:
 
 def _values(data: ReportData, label: str) -> str:
     """A label's parameters, options and stop rules. A null shows only where it was chosen."""
-    chosen = split_setting(data.runs.series["setting"][label])[1]
+    chosen = parse_setting(data.runs.series["setting"][label]).values
+    values = data.runs.parameters.loc[label].rename(lambda name: name.removeprefix(OPTION_PREFIX))
     return ", ".join(
-        f"{str(name).removeprefix(OPTION_PREFIX)}={wording.parameter_value(value)}"
-        for name, value in data.runs.parameters.loc[label].items()
-        if pd.notna(value) or f" {str(name).removeprefix(OPTION_PREFIX)}=null" in chosen
+        f"{name}={wording.parameter_value(value)}"
+        for name, value in values.items()
+        if pd.notna(value) or chosen.get(str(name)) == "null"
     )
 
 
 def hardware_table(data: ReportData) -> Iterator[Table]:
     keys = ["device", "device_name", "cpu_model", "cpu_cores", "code_digest", *VERSIONS]
     rows = data.runs.rows
-    chunks = data.runs.source.look_up(rows.loc[rows["status"] == "ok", ["key"]], [*keys, "host"])
+    chunks = data.runs.reader.look_up(rows.loc[rows["status"] == "ok", ["key"]], [*keys, "host"])
     sums = [
         chunk.join(rows["seconds"])
         .groupby([*keys, "host"], dropna=False)["seconds"]
@@ -130,9 +130,7 @@ def cost(data: ReportData) -> Iterator[Passage]:
     for record in data.records:
         spent.update(record.worker_seconds)
     if spent:
-        devices = wording.listed(
-            f"{format_duration(seconds)} on {name}" for name, seconds in spent.items()
-        )
+        devices = listed(f"{format_duration(seconds)} on {name}" for name, seconds in spent.items())
         elapsed = format_duration(sum(record.seconds for record in data.records))
         yield Passage(
             f"{counted(len(data.records), 'recorded command')} took {elapsed}. Worker time, "
@@ -143,10 +141,10 @@ def cost(data: ReportData) -> Iterator[Passage]:
 
 def reproduction(data: ReportData) -> Iterator[Passage]:
     """How to run the experiment again, and how to check its rows without doing so."""
-    folders = [folder.resolve().name for folder in data.runs.source.folders]
-    commands = [wording.without_folders(record.command) for record in data.records if record.runs]
+    folders = [folder.resolve().name for folder in data.runs.reader.folders]
+    commands = [without_folders(record.command) for record in data.records if record.runs]
     commands = list(dict.fromkeys(commands))
-    custom = is_custom(data.runs.series["algorithm"]).any()
+    custom = not all(map(built_in, data.runs.series["algorithm"]))
     kept = "its grid files in _grids" + (
         ", and its custom solvers' code in _sources" if custom else ""
     )

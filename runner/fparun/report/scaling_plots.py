@@ -18,7 +18,7 @@ MIN_WIDTH_ACROSS = 5.0
 """A narrower figure has its panels one above another."""
 CITIES_MARGIN = 1.12
 DODGE = 0.07
-"""How far the markers of a lone city count are spread to either side, as a share of it."""
+"""The sideways spread of the markers if there is only one city count, as a share of it."""
 
 
 def scaling_plots(data: ReportData) -> Iterator[Plot]:

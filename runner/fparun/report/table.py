@@ -26,7 +26,7 @@ class Column(NamedTuple):
     grouping: bool = False
     """Whether a value is shown only where it changes."""
     spanner: str = ""
-    """A heading above this column and its neighbours that have the same."""
+    """An upper heading, which neighbouring columns with the same spanner share."""
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from fparun.analysis.groups import over, speedups_over
+from fparun.analysis.groups import aggregate, speedups_over
 from fparun.analysis.inference import LEVEL
 from fparun.analysis.nulls import TEXT
 from fparun.analysis.quality import beaten_by, mean_gaps, places
@@ -14,12 +14,12 @@ from fparun.report import wording
 from fparun.report.data import ReportData
 from fparun.report.table import Cell, Column, Table, number_column, text_column
 from fparun.report.wording import MISSING, digits, percent
-from fparun.support.printable import counted
+from fparun.support.printable import counted, without_folders
 
 MAX_RANKED = 20
 MAX_ERROR_LENGTH = 300
 MIN_TO_DECIDE = 6
-"""The fewest pairs with which a test can reach its level."""
+"""The fewest pairs with which a test can be significant."""
 
 
 def overall_speedup_table(data: ReportData) -> Iterator[Table]:
@@ -92,8 +92,8 @@ def ranking_table(data: ReportData) -> Iterator[Table]:
     yield Table("ranking", caption, columns, frame, stub=len(columns) - 5)
 
 
-def tests_tables(data: ReportData) -> Iterator[Table]:
-    """The tests over each set, and those on each instance that no such test of its size covers."""
+def significance_tables(data: ReportData) -> Iterator[Table]:
+    """The tests over each set, and on each instance that is not pooled with enough others."""
     runs, baselines = data.runs, data.focus.baselines
     in_sets = data.sets.index[data.sets.duplicated(keep=False)]
     across = significance_tests(runs, baselines, True, in_sets)
@@ -161,7 +161,7 @@ def summary_table(data: ReportData) -> Iterator[Table]:
     means = ["best_length", "mean_length", "mean_gap_percent", "median_gap_percent"]
     means += ["optimal_share", "mean_iterations", "mean_seconds"]
     shown = data.summary[data.summary["label"].isin(data.focus.labels)]
-    rows = over(shown, data.groups, means, ["runs", "failed"])
+    rows = aggregate(shown, data.groups, means, ["runs", "failed"])
     columns = [
         text_column("Instance", rows["group"], grouping=True),
         text_column("Label", rows["label"]),
@@ -184,9 +184,9 @@ def summary_table(data: ReportData) -> Iterator[Table]:
 def failures_table(data: ReportData) -> Iterator[Table]:
     rows = data.runs.rows
     failed = rows[(rows["status"] != "ok") & ~rows["copy"]]
-    errors = data.runs.source.look_up_all(failed, ["error"])["error"].astype(TEXT)
+    errors = data.runs.reader.look_up_all(failed, ["error"])["error"].astype(TEXT)
     frame = failed[["instance", "label", "seed", "status"]].astype({"status": TEXT})
-    frame = frame.assign(error=errors.map(wording.without_folders, na_action="ignore"))
+    frame = frame.assign(error=errors.map(without_folders, na_action="ignore"))
     # The last line of a traceback names the cause.
     causes = frame["error"].astype(TEXT).fillna(MISSING).str.strip().str.split("\n").str[-1]
     rows = (

@@ -20,9 +20,9 @@ MAX_TOURS = 16
 
 def tours_plot(data: ReportData) -> Iterator[Plot]:
     """The best tour of each instance, or of the first of those that share a row of the tables."""
-    source, tours = data.runs.source, []
+    reader, tours = data.runs.reader, []
     for run in _best_runs(data).to_dict("records"):
-        stored = (stored_instance(folder, run["instance_digest"]) for folder in source.folders)
+        stored = (stored_instance(folder, run["instance_digest"]) for folder in reader.folders)
         if instance := next(filter(None, stored), None):
             tours.append((instance, run))
     if not tours:
@@ -47,7 +47,7 @@ def tours_plot(data: ReportData) -> Iterator[Plot]:
 
 
 def _best_runs(data: ReportData) -> pd.DataFrame:
-    """A best run on each instance to draw, with its `tour`, its `finder` and their number."""
+    """A best run of each instance, with its `tour`, its `finder` and the count of finders."""
     runs = data.runs
     instances = evenly_spaced(data.groups.drop_duplicates().index.tolist(), MAX_TOURS)
     rows = runs.rows[["instance", "label", "key", "final_length"]]
@@ -62,4 +62,4 @@ def _best_runs(data: ReportData) -> pd.DataFrame:
     )
     best = best.assign(place=place).sort_values("place", kind="stable")
     first: pd.DataFrame = best.drop_duplicates("instance").sort_index()
-    return first.join(runs.source.look_up_all(first, ["tour"])).join(runs.instances, on="instance")
+    return first.join(runs.reader.look_up_all(first, ["tour"])).join(runs.instances, on="instance")

@@ -1,25 +1,18 @@
 """Formats numbers and users' names for the report."""
 
 import math
-import re
 import textwrap
-from collections.abc import Iterable
 
 import pandas as pd
 
 from fparun.analysis.runs import OPTIMUM
 from fparun.instances.catalogue import FILES_SET
-from fparun.support.printable import printable
+from fparun.support.printable import listed, printable
 
 MISSING = "\N{EN DASH}"
 TIMES = "\N{MULTIPLICATION SIGN}"
 ELLIPSIS = "\N{HORIZONTAL ELLIPSIS}"
 MIN_P = 1e-4
-MAX_LISTED = 4
-_FOLDERS = re.compile(
-    r"""(?<=['"])(?:[A-Z]:\\|/)[^'"\n]*[/\\](?=[^'"\n]*['"])|(?<![^\s(=,\[])/(?:[^\s/]+/)+"""
-)
-"""The folders of an absolute path: one in quotes, which may have spaces, or a bare one."""
 
 
 def wrapped(text: str, width: int, max_lines: int = 3) -> list[str]:
@@ -28,11 +21,6 @@ def wrapped(text: str, width: int, max_lines: int = 3) -> list[str]:
     if len(lines) <= max_lines:
         return lines
     return [*lines[: max_lines - 2], lines[max_lines - 2][: width - 1] + ELLIPSIS, lines[-1]]
-
-
-def without_folders(text: str) -> str:
-    """The text with each absolute path cut to its last name, since a report is passed on."""
-    return _FOLDERS.sub("", text)
 
 
 def digits(value: float, significant: int = 3) -> str:
@@ -87,7 +75,7 @@ def parameter_value(value: object) -> str:
 
 
 def time_unit(seconds: "pd.Series[float]") -> tuple[str, float]:
-    """The unit in which the shortest of these times has few zeros, and their number in a second."""
+    """A unit that suits the shortest of these times, and how many of it make a second."""
     shortest = seconds[seconds > 0].min()
     if shortest < 1e-5:
         return "\N{MICRO SIGN}s", 1e6
@@ -95,24 +83,15 @@ def time_unit(seconds: "pd.Series[float]") -> tuple[str, float]:
 
 
 def speedup(ratio: float, low: float, high: float) -> str:
-    """A speed-up with its interval, which is rounded to as many places."""
+    """Formats a speed-up and its interval with the same number of decimals."""
     text = digits(ratio)
     if not math.isfinite(ratio + low + high):
         return text
     places = len(text.partition(".")[2])
     step = 10**-places
-    # Rounded outwards, so that no interval shrinks to a point or off the value 1.
+    # Rounded outwards, so that no interval shrinks to a point or stops covering 1.
     ends = math.floor(low / step + 1e-9) * step, math.ceil(high / step - 1e-9) * step
     return f"{text} ({ends[0]:,.{places}f}{MISSING}{ends[1]:,.{places}f})"
-
-
-def listed(names: Iterable[str]) -> str:
-    """Joins the distinct names with "and", or counts those that are too many."""
-    distinct = list(dict.fromkeys(names))
-    if len(distinct) > MAX_LISTED:
-        distinct[MAX_LISTED - 1 :] = [f"{len(distinct) - MAX_LISTED + 1:,} more"]
-    separator = "; " if any("," in name for name in distinct) else ", "
-    return " and ".join(filter(None, [separator.join(distinct[:-1]), *distinct[-1:]]))
 
 
 def set_name(name: str) -> str:
@@ -128,7 +107,7 @@ def against(timed: pd.DataFrame, speedups: pd.DataFrame) -> str:
     """Names the baseline of some speed-ups. `timed` has the series and their short names."""
     pairs = speedups[speedups["label"].isin(timed.index) & speedups["baseline"].isin(timed.index)]
     own, other = (timed.loc[pairs[side]].reset_index() for side in ("label", "baseline"))
-    what = "itself" if own["declared"].equals(other["declared"]) else listed(other["what"])
+    what = "itself" if own["base_setting"].equals(other["base_setting"]) else listed(other["what"])
     if other["where"].nunique() == 1:
         return " on ".join(filter(None, [what, other["where"].iloc[0]]))
     if what == "itself":

@@ -61,7 +61,7 @@ class Bucket:
         return {each.path.removeprefix(f"{self._root}/"): _stamp(each) for each in found}
 
     def is_missing(self) -> bool:
-        """Whether the bucket is known not to exist. Rights to one folder do not show that."""
+        """Whether the bucket is known not to exist. With rights to only one folder, it is not."""
         with suppress(OSError):
             return bool(self._client.get_file_info(self._name).type == fs.FileType.NotFound)
         return False

@@ -1,7 +1,7 @@
 """One command's writes to a results folder.
 
-Every file is written under another name and then renamed. No row rests on the folder's lock, which
-some shared disks keep for each node apart: a command adds rows only to parts with its own name.
+Every file is written under another name and then renamed. A command adds rows only to parts with
+its own name, so no row is lost on a shared disk whose locks work only within one node.
 """
 
 import os

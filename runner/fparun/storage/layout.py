@@ -10,5 +10,5 @@ WINNER_FILE = "_best.yaml"
 DAMAGED = "_damaged"
 REPEATED = "_repeated"
 
-SHARED = (SWEEPS, GRIDS, INSTANCES, SOURCES, REPORT, WINNER_FILE)
-"""What a copy of the folder needs beside the parts."""
+DOWNLOADED = (SWEEPS, GRIDS, INSTANCES, SOURCES, REPORT, WINNER_FILE)
+"""What a local copy of a bucket needs beside the parts."""

@@ -1,7 +1,7 @@
 """A local copy of a results folder that is in a bucket, and the transfers between the two.
 
-The bucket is the original. The copy remembers how both sides of each file were at its last
-transfer, so it moves only what has changed, and keeps what a killed sweep had yet to send.
+The bucket is the original. The copy records each file's local and remote stamp at its last
+transfer. So it moves only changed files, and keeps those that a killed sweep had not uploaded.
 """
 
 import glob
@@ -16,7 +16,7 @@ from typing import NamedTuple
 from fpaco.errors import InputError
 from fparun.storage.bucket import Bucket, Stamp
 from fparun.storage.checksum import is_whole_part
-from fparun.storage.layout import DAMAGED, PARTS, REPORT, SHARED
+from fparun.storage.layout import DAMAGED, DOWNLOADED, PARTS, REPORT
 from fparun.support.atomic import save_atomically
 
 TRANSFERS_AT_ONCE = 8
@@ -49,14 +49,14 @@ class LocalCopy:
                 raise InputError(f"{self._state} is damaged; move {folder} away") from None
 
     def download(self) -> None:
-        """Takes over what has changed in the bucket, but keeps own files that are yet to go up."""
+        """Downloads what has changed in the bucket, but keeps local files that await upload."""
         remote = self._remote_files()
         for name in list(self._transfers):
-            if _is_shared(name) and name not in remote and not self._is_unsent(name):
+            if _is_downloaded(name) and name not in remote and not self._is_unsent(name):
                 (self.folder / name).unlink(missing_ok=True)
                 del self._transfers[name]
         wanted = [name for name, stamp in remote.items() if self._is_behind(name, stamp)]
-        # Noted first, so that a download that is cut short never passes for an own file.
+        # Recorded first, so that an interrupted download is never taken for a local file.
         self._transfers |= dict.fromkeys(wanted, _Transfer(own=False))
         self._save_state()
         self._transfer(wanted, lambda name: self._get(name, remote[name]))
@@ -65,9 +65,9 @@ class LocalCopy:
         """Sends what has changed here, the rows first."""
         paths = sorted(self.folder.rglob("*"), key=lambda path: not path.match(PARTS))
         names = [path.relative_to(self.folder).as_posix() for path in paths if path.is_file()]
-        self._transfer(filter(self._has_changed, filter(_is_sent, names)), self._put)
+        self._transfer(filter(self._has_changed, filter(_is_uploaded, names)), self._put)
         for name in set(self._transfers).difference(names):
-            # Any other file that is missing was lost here, and is needed there all the more.
+            # Delete only what was removed on purpose. Any other missing file needs its backup.
             set_aside = any(fnmatch(each, f"{DAMAGED}/*-{glob.escape(name)}") for each in names)
             if set_aside or name.startswith(f"{REPORT}/"):
                 self._bucket.delete(name)
@@ -88,9 +88,9 @@ class LocalCopy:
                 "results need a folder of their own"
             )
         found = dict(top)
-        for name in (name for name, stamp in top.items() if not stamp and name in SHARED):
+        for name in (name for name, stamp in top.items() if not stamp and name in DOWNLOADED):
             found |= self._bucket.entries(name)
-        return {name: stamp for name, stamp in found.items() if stamp and _is_shared(name)}
+        return {name: stamp for name, stamp in found.items() if stamp and _is_downloaded(name)}
 
     def _is_behind(self, name: str, remote: Stamp) -> bool:
         path = self.folder / name
@@ -146,16 +146,16 @@ class LocalCopy:
         save_atomically(self._state, json.dumps(self._transfers).encode())
 
 
-def _is_shared(name: str) -> bool:
-    """Whether a file is one that every copy has."""
+def _is_downloaded(name: str) -> bool:
+    """Whether a file is one that every local copy needs."""
     top, *below = name.split("/")
     if not below and fnmatch(top, PARTS):
         return True
-    return top in SHARED and not {"", ".", ".."}.intersection(below)
+    return top in DOWNLOADED and not {"", ".", ".."}.intersection(below)
 
 
-def _is_sent(name: str) -> bool:
-    return not name.endswith(".partial") and (_is_shared(name) or "/" in name)
+def _is_uploaded(name: str) -> bool:
+    return not name.endswith(".partial") and (_is_downloaded(name) or "/" in name)
 
 
 def _stamp(path: Path) -> Stamp | None:

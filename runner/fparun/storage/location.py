@@ -46,7 +46,7 @@ class Location:
         return self.folder
 
     def publish(self) -> None:
-        """Keeps what was added to the folder that `fetch` gave."""
+        """Uploads the files added to the folder from `fetch`. A local folder needs nothing."""
 
     @contextmanager
     def writing(self) -> Iterator[None]:
@@ -55,7 +55,7 @@ class Location:
 
 
 class BucketLocation(Location):
-    """Results in a bucket. Readers have a copy apart from the sweep's, and so never disturb it."""
+    """Results in a bucket. Readers and the sweep each have a separate local copy."""
 
     def __init__(self, bucket: Bucket) -> None:
         self._bucket = bucket
@@ -83,7 +83,7 @@ class BucketLocation(Location):
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Brings the copy up to date, and then copies what is written up, also at the end."""
+        """Updates the local copy, and then uploads changes during the block and at its end."""
         with locked(self.folder.parent, str(self)):
             with self._refusing("write to"):
                 copy = LocalCopy(self._bucket, self.folder)
@@ -108,7 +108,7 @@ class BucketLocation(Location):
 
 
 class _Uploader:
-    """Copies a folder up on a thread of its own, so that an outage never holds up the runs."""
+    """Uploads a folder on a thread of its own, so that an outage never holds up the runs."""
 
     def __init__(self, copy: LocalCopy, address: str) -> None:
         self._copy, self._address = copy, address

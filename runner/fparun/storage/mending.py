@@ -46,8 +46,8 @@ def mend(files: FolderWriter, index: FolderIndex, grid: Grid) -> None:
 def write_headers(files: FolderWriter, schema: pa.Schema) -> None:
     """Writes the parts with no rows and every column. pandas takes its columns from the first file.
 
-    Every folder has part 0, which tells an older release the format, so a copy replaces it. The
-    other name sorts before it, and the earlier the more columns it has.
+    `part-00000` tells an older release the format, but copying another folder here overwrites it.
+    So a second header sorts before it, named so that the one with the most columns comes first.
     """
     content = as_parquet(schema.empty_table())
     for name in (f"part-0-{MAX_COLUMNS - len(schema)}", "part-00000"):
@@ -76,7 +76,7 @@ def _set_aside_repeats(files: FolderWriter, parts: list[Path]) -> None:
 
 
 class _Names:
-    """A grid's instance names, sets, labels and known lengths, on which no id depends."""
+    """A grid's instance names, sets, labels and known lengths, which may change between sweeps."""
 
     def __init__(self, grid: Grid) -> None:
         self._instances = {instance.digest: instance for instance in grid.instances}

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fpaco.algorithms import ALGORITHMS
 from fpaco.errors import InputError
 from fparun.columns import with_columns
+from fparun.solvers.stored import SAME_TOURS_COLUMNS, with_solver_columns
 
 if TYPE_CHECKING:
     import pandas as pd
 
 RULE_COLUMNS = [
     *("run_id", "status", "device_name", "gpu_shared", "started_at"),
-    *("instance", "algorithm", "setting", "time_limit", "best_length"),
+    *("instance", "setting", "time_limit", "best_length", *SAME_TOURS_COLUMNS),
 ]
 """The columns that the rule reads. It compares `tour` too, where a frame has that column."""
 FOLDER = "folder"
@@ -47,10 +47,10 @@ def without_repeats(rows: "pd.DataFrame") -> "pd.DataFrame":
     new_tour = repeated["result"].notna() & ~repeated.duplicated(
         ["run_id", "device_name", "result"]
     )
-    # A run can fail before its device is known. Any other row of the run then says more.
-    unplaced = repeated["unplaced"] & repeated.duplicated("run_id")
+    # A run can fail before its device is known. Any other row of the run replaces that one.
+    no_device = repeated["no_device"] & repeated.duplicated("run_id")
     kept = np.ones(len(rows), dtype=bool)
-    kept[repeated.index[(same_device & ~new_tour) | unplaced]] = False
+    kept[repeated.index[(same_device & ~new_tour) | no_device]] = False
     return rows if kept.all() else rows[kept]
 
 
@@ -77,16 +77,15 @@ def _repeated(rows: "pd.DataFrame") -> "pd.DataFrame":
             strict=True,
         )
     ]
-    unplaced = failed & repeated["device_name"].isna()
-    repeated = repeated.assign(result=np.array(results, object), failed=failed, unplaced=unplaced)
+    no_device = failed & repeated["device_name"].isna()
+    repeated = repeated.assign(result=np.array(results, object), failed=failed, no_device=no_device)
     repeated["gpu_shared"] = on_shared_gpu(repeated)
-    return repeated.sort_values(["failed", "unplaced", "gpu_shared", "started_at"])
+    return repeated.sort_values(["failed", "no_device", "gpu_shared", "started_at"])
 
 
 def _check_agreement(repeated: "pd.DataFrame") -> None:
-    rows = repeated[repeated["result"].notna()]
-    # Only the built-in algorithms promise the same tour on every device.
-    rows = rows.assign(scope=rows["device_name"].mask(rows["algorithm"].isin(ALGORITHMS)))
+    rows = with_solver_columns(repeated[repeated["result"].notna()])
+    rows = rows.assign(scope=rows["device_name"].mask(rows["same_tours"]))
     results = rows.drop_duplicates(["run_id", "scope", "result"])
     differing = results[results.duplicated(["run_id", "scope"], keep=False)]
     if differing.empty:

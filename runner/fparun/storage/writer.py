@@ -65,7 +65,7 @@ class Store:
         self.record = SweepRecord.starting(command, grid, folder)
         self.files = FolderWriter(folder, self.record)
         self.finished = index.finished
-        """The runs that this command need not run. It gives a shared GPU only one try at each."""
+        """The runs that this command need not run, including its own runs on a shared GPU."""
         self.shared = index.shared
         self._unfinished = index.unfinished
         self._schema = index.schema
@@ -95,7 +95,7 @@ class Store:
             self._waiting.append(row)
 
     def add_table(self, rows: pa.Table) -> None:
-        """The same for rows that come as columns. Raises `KeyError` for an unknown column."""
+        """`add` for rows in an Arrow table. Raises `KeyError` for an unknown column."""
         if unknown := set(rows.column_names) - set(self._schema.names):
             raise KeyError(f"no column for {sorted(unknown)}")
         self._waiting_tables.append(rows)
@@ -119,7 +119,7 @@ class Store:
             self._add_result_columns()
             tables = [conform_to_schema(each, self._schema) for each in self._waiting_tables]
             new = pa.concat_tables([as_table(self._waiting, self._schema), *tables])
-            self._write(self._without_outranked(new))
+            self._write(self._without_superseded(new))
             self.record.runs += len(new)
             self._waiting, self._waiting_tables, self._waiting_bytes = [], [], 0
         if self._open_rows.nbytes >= PART_BYTES:
@@ -135,13 +135,13 @@ class Store:
             write_headers(self.files, schema)
             self._open_rows, self._schema = conform_to_schema(self._open_rows, schema), schema
 
-    def _without_outranked(self, new: pa.Table) -> pa.Table:
+    def _without_superseded(self, new: pa.Table) -> pa.Table:
         """Sets aside the failed rows of runs that already have a tour from a shared GPU."""
-        outranked = _is_among(run_ids_where(new, ~IS_OK) & self.shared) & ~IS_OK
-        if len(aside := new.filter(outranked)):
+        superseded = _is_among(run_ids_where(new, ~IS_OK) & self.shared) & ~IS_OK
+        if len(aside := new.filter(superseded)):
             name = f"{self.files.name}-{self.record.runs}.parquet"
             self.files.write(self.folder / REPEATED / name, as_parquet(aside))
-            return new.filter(~outranked)
+            return new.filter(~superseded)
         return new
 
     def _write(self, new: pa.Table) -> None:
@@ -149,7 +149,7 @@ class Store:
         run_ids = set(new["run_id"].to_pylist())
         kept = self._open_rows.filter(~_is_among(run_ids))
         table = pa.concat_tables([kept, new]).combine_chunks()
-        # Earlier rows go first, so that a crash leaves a run missing and never there twice.
+        # Delete the old rows first, so that a crash leaves a run missing and never stored twice.
         for other, unfinished in self._unfinished.items():
             if other != part and (retried := unfinished & run_ids):
                 self.files.edit_part(other, partial(_without_unfinished, retried))

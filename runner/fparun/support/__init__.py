@@ -1,1 +1,1 @@
-"""Small general pieces: durations, plain text, signals and atomic writes."""
+"""Durations, printable text, interrupts and atomic writes."""

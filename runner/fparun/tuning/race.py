@@ -1,6 +1,6 @@
 """The rules of a race: which runs come next, who drops out, and who wins. It runs nothing.
 
-A trial is one instance with one seed, and every setting that is still in the race meets it. The
+A trial is one instance with one seed, and every setting that is still in the race runs it. The
 rules read only the rows of the runs that they asked for, so a race that is started again, or in
 the folder of a full sweep, takes the same course.
 """
@@ -18,13 +18,13 @@ from fparun.analysis.quality import GAP_DIGITS
 from fparun.gaps import gaps_percent
 
 MIN_TO_TEST = 6
-"""With fewer trials, the paired test cannot reach its level."""
+"""The fewest trials with which the paired test can be significant."""
 GROWTH = 1.5
 """Each round ends at this many times the trials of the one before. Few rounds mean few chances
 of a false finding, and launches that fill a GPU better."""
 BUDGET_DIVISOR = 3
-ALWAYS_AFFORDABLE = 16
-"""The budget lets this many settings meet every trial, so it never cuts a small grid."""
+MIN_BUDGET_SETTINGS = 16
+"""The budget covers every trial of at least this many settings, so it never cuts a small grid."""
 CLEARLY_SLOWER = 1.25
 """Times closer than this ratio count as equal, or a clock's noise would pick the winner."""
 MAX_GAP = 1e9
@@ -42,7 +42,7 @@ Standing = Literal["winner", "level", "racing", "outranked", "worse", "failed"]
 def budget(settings: int, trials: int) -> int:
     """The most runs that a race takes. Every setting gets at least one."""
     full = settings * trials
-    return min(full, max(full // BUDGET_DIVISOR, ALWAYS_AFFORDABLE * trials, settings))
+    return min(full, max(full // BUDGET_DIVISOR, MIN_BUDGET_SETTINGS * trials, settings))
 
 
 class Race:
@@ -57,7 +57,7 @@ class Race:
         """The settings that are still in the race, the best first."""
         self.out: dict[str, Standing] = {}
         """Why each of the other settings was dropped, the most recent first."""
-        self.trials_met = 0
+        self.trials_run = 0
         self.runs = 0
         self._places = {setting: place for place, setting in enumerate(settings)}
         self._budget = budget(len(settings), trials)
@@ -72,7 +72,7 @@ class Race:
         """The numbers of the next round's trials. It is empty when the race has ended."""
         if len(self.running) < 2 or not self._round_ends:
             return range(0)
-        return range(self.trials_met, self._round_ends[0])
+        return range(self.trials_run, self._round_ends[0])
 
     @property
     def winner(self) -> str | None:
@@ -82,7 +82,7 @@ class Race:
     def record_round(self, rows: pd.DataFrame) -> None:
         """Ranks the settings by a round's rows and drops the losers. A missing row is a failure."""
         self.runs += len(self.running) * len(self.next_trials)
-        self.trials_met = self._round_ends.pop(0)
+        self.trials_run = self._round_ends.pop(0)
         self._rows = _with_gaps(pd.concat([self._rows, rows[rows["ok"]]]))
         self._drop(self._failing(), "failed")
         if not self.running:
@@ -93,7 +93,7 @@ class Race:
         p_values = {each: _p_of_trailing(gaps[each] - leader) for each in self.running}
         self._drop([each for each, p in p_values.items() if p <= LEVEL / self._tests], "worse")
         self._drop([each for each in self.running if p_values[each] <= LEVEL], "outranked")
-        self._drop(self.running[self._affordable() :], "outranked")
+        self._drop(self.running[self._settings_in_budget() :], "outranked")
 
     def standings(self) -> pd.DataFrame:
         """A row for each setting, the best first, compared with the best on their shared trials."""
@@ -104,7 +104,7 @@ class Race:
         table = pd.DataFrame({"outcome": pd.Series(outcomes)}).rename_axis("setting")
         gaps = self._gaps(list(outcomes))
         table["runs"] = gaps.count()
-        # A setting that failed has only survivors to show.
+        # The mean of a failed setting would cover only its finished runs.
         failed = table["outcome"] == "failed"
         differences = gaps.sub(gaps.iloc[:, 0], axis="index")
         table["mean_gap_percent"] = gaps.mean().mask(failed, math.inf)
@@ -147,7 +147,7 @@ class Race:
         rows = rows[(rows["timing_mode"] != "packed") & (rows["seconds"] > 0)]
         first = rows[rows["setting"] == settings[0]].set_index("trial")
         first = first.reindex(rows["trial"]).set_axis(rows.index)
-        # Other hardware is a setting's own merit only if it was asked for.
+        # Times on different hardware are compared only if the grid chose that hardware.
         two_models = rows["gpu"].notna() & first["gpu"].notna() & (rows["gpu"] != first["gpu"])
         chosen = two_models | (rows["device"] != first["device"])
         alike = (rows["batch"] == first["batch"]) & (
@@ -156,12 +156,12 @@ class Race:
         ratios = (rows["seconds"] / first["seconds"])[alike]
         return ratios.groupby(rows["setting"]).median().reindex(settings)
 
-    def _affordable(self) -> int:
+    def _settings_in_budget(self) -> int:
         """How many settings may go on, if the remaining rounds share the budget left evenly."""
         if not self.next_trials:
             return len(self.running)
         left = self._budget - self.runs
-        to_the_end = left // (self._round_ends[-1] - self.trials_met)
+        to_the_end = left // (self._round_ends[-1] - self.trials_run)
         return max(1, to_the_end, left // len(self._round_ends) // len(self.next_trials))
 
     def _gaps(self, settings: list[str]) -> pd.DataFrame:
@@ -189,7 +189,7 @@ def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.reset_index(drop=True)
     shortest = rows.groupby("instance_digest")["best_length"].transform("min")
     gaps = gaps_percent(rows["best_length"], rows["optimum"].fillna(shortest))
-    # How far a run overshot its target is luck. What counts then is how soon it got there.
+    # Runs that reach their target tie on the gap, so that their times decide.
     return rows.assign(gap=np.fmax(np.minimum(gaps, MAX_GAP), rows["target_gap"]))
 
 

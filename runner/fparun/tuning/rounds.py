@@ -16,8 +16,8 @@ import pandas as pd
 
 from fpaco.errors import InputError
 from fpaco.instance import Instance
+from fparun.analysis.results import ResultsReader
 from fparun.analysis.shared_gpu import SHARING_COLUMNS, without_shared_times
-from fparun.analysis.source import Source
 from fparun.analysis.unfinished import JUDGED_COLUMNS, judged
 from fparun.errors import SweepError
 from fparun.grid import Grid
@@ -131,7 +131,7 @@ def check_raceable(grid: Grid) -> None:
 def run_race(grid: Grid, folder: Path, session: Session) -> Race:
     """Runs a race to its end and writes the winner's file.
 
-    It stops early if the session runs out of time, or at a round whose tours a shared GPU spoilt.
+    It stops early if the session's time ends, or if runs met their time limit on a shared GPU.
     """
     settings = {setting.text: setting for setting in grid.settings}
     trials = _trials(grid)
@@ -192,17 +192,17 @@ def _runs(
 
 def _judged_rows(folder: Path, trial_of: Mapping[str, int]) -> pd.DataFrame:
     """A row for each of these run ids that has one, with its `trial`."""
-    source = Source(folder)
-    rows = source.read([*COLUMNS, *JUDGED_COLUMNS, *SHARING_COLUMNS])
+    reader = ResultsReader(folder)
+    rows = reader.read([*COLUMNS, *JUDGED_COLUMNS, *SHARING_COLUMNS])
     rows = rows.assign(trial=rows["run_id"].map(trial_of)).dropna(subset="trial")
-    rows = judged(without_shared_times(rows), source)
+    rows = judged(without_shared_times(rows), reader)
     rows = rows.sort_values(["ok", "trial", "gpu_shared"], ascending=[False, True, True])
     return rows.drop_duplicates("run_id")
 
 
 def _round_summary(race: Race, trials: int) -> str:
     out = "".join(f", {count:,} {why}" for why, count in sorted(Counter(race.out.values()).items()))
-    return f"After {race.trials_met:,} of {trials:,} trials: {len(race.running):,} left{out}."
+    return f"After {race.trials_run:,} of {trials:,} trials: {len(race.running):,} left{out}."
 
 
 def _write_winner(grid: Grid, winner: Setting, folder: Path) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import random
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from enum import StrEnum
@@ -10,14 +9,15 @@ from functools import cache, lru_cache, partial
 from os import PathLike
 from typing import NamedTuple
 
-from fpaco.algorithms import ALGORITHMS
 from fpaco.errors import InputError
 from fpaco.instance import Instance
 from fpaco.scaling import scale_of
 from fparun.columns import PARAMETERS, STOPS, Row
 from fparun.gaps import ROUNDING, gap_percent
 from fparun.grid.plan import case_key, run_id
+from fparun.setting_text import parse_setting
 from fparun.solvers.fingerprints import revision_of
+from fparun.solvers.stored import built_in
 from fparun.storage.location import locate
 from fparun.storage.reader import load_results, stored_instance
 from fparun.storage.writer import MAX_KEPT_NUMBERS
@@ -33,11 +33,11 @@ _COLUMNS = [
 
 
 class Verdict(StrEnum):
-    """What became of a row, in the words of the summary."""
+    """The result of a row's check, as the summary prints it."""
 
     REPLAYED = "replayed, with the same tour"
     NOT_REPLAYED = "only measured again: left out of the replays"
-    USERS_SOLVER = "only measured again: not of a built-in algorithm"
+    CUSTOM_SOLVER = "only measured again: not of a built-in algorithm"
     OTHER_REVISION = "only measured again: of another revision than the one installed"
     NO_INSTANCE = "not checked: a folder does not keep so large a matrix"
     NO_TOUR = "not checked: the run did not finish"
@@ -45,7 +45,7 @@ class Verdict(StrEnum):
 
 
 class Difference(NamedTuple):
-    """A row that is not what its run gives."""
+    """A row that failed its check, and why."""
 
     row: Row
     cause: str
@@ -58,7 +58,7 @@ class Verification:
         local = locate(folder).fetch()
         self._rows = load_results(local, columns=_COLUMNS).sort_values("instance_digest")
         self._instance = lru_cache(maxsize=1)(partial(stored_instance, local))
-        self._revision = cache(lambda name: revision_of(ALGORITHMS[name]))
+        self._revision = cache(_installed_revision)
         self._replayable: list[int] = []
         self.verdicts: Counter[Verdict] = Counter()
 
@@ -76,9 +76,9 @@ class Verification:
             elif cause := _fault(row, instance):
                 verdict = Verdict.DIFFERS
                 yield Difference(row, cause)
-            elif row["algorithm"] not in ALGORITHMS:
-                verdict = Verdict.USERS_SOLVER
-            elif row["revision"] != self._revision(row["algorithm"]) + scale_of(instance).revision:
+            elif (revision := self._revision(row["algorithm"])) is None:
+                verdict = Verdict.CUSTOM_SOLVER
+            elif row["revision"] != revision + scale_of(instance).revision:
                 verdict = Verdict.OTHER_REVISION
             else:
                 verdict = Verdict.NOT_REPLAYED
@@ -86,9 +86,9 @@ class Verification:
             self.verdicts[verdict] += 1
 
     def sample(self, size: int | None) -> list[int]:
-        """The positions of the rows to replay: all, or a draw that is even over the settings.
+        """The positions of the rows to replay: all, or a random sample spread over the settings.
 
-        The draw has no fixed seed, so that a folder's author cannot know it.
+        The sample has no fixed seed, so that a folder's author cannot know it.
         """
         drawn = random.SystemRandom().sample(self._replayable, len(self._replayable))
         settings = self._rows["setting"].iloc[drawn]
@@ -99,8 +99,10 @@ class Verification:
         """Replays these rows in turn. It gives None for a row that has the same tour."""
         for row in self._records(positions):
             instance = self._instance(row["instance_digest"])
+            algorithm = built_in(row["algorithm"])
             assert instance is not None
-            cause = replay_fault(row, instance, device)
+            assert algorithm is not None
+            cause = replay_fault(algorithm, row, instance, device)
             self.verdicts[Verdict.NOT_REPLAYED] -= 1
             self.verdicts[Verdict.DIFFERS if cause else Verdict.REPLAYED] += 1
             yield Difference(row, cause) if cause else None
@@ -113,14 +115,19 @@ class Verification:
                 yield dict(zip(_COLUMNS, values, strict=True))
 
 
+def _installed_revision(name: str) -> str | None:
+    algorithm = built_in(name)
+    return revision_of(algorithm) if algorithm else None
+
+
 def _fault(row: Row, instance: Instance) -> str | None:
-    """What is wrong with a row that shows without a replay, or None if nothing is."""
+    """What is wrong with a row's id, length or gap, or None if nothing is."""
     if instance.digest != row["instance_digest"]:
         return "the folder's copy of its instance has been changed"
     key = case_key(row["instance_digest"], row["setting"], row["revision"])
     if row["seed"] is None or row["run_id"] != run_id(key, int(row["seed"])):
         return "its id is not that of its instance, setting, revision and seed"
-    if row["algorithm"] != re.split("[ (]", row["setting"])[0]:
+    if row["algorithm"] != parse_setting(row["setting"]).algorithm:
         return f"its column algorithm is {row['algorithm']}, which its setting does not name"
     try:
         length = instance.length(row["tour"])

@@ -1,30 +1,27 @@
-"""Runs the search of a stored row again, from the setting and the seed that its id rests on."""
+"""Runs the search of a stored row again, from the setting and the seed in its id."""
 
 import json
 from dataclasses import asdict
 from typing import Any
 
 from fpaco.algorithm import Algorithm, Choice
-from fpaco.algorithms import ALGORITHMS
 from fpaco.instance import Instance
 from fpaco.solving import solve
 from fpaco.stop import ITERATIONS, STOP_RULES, Stop
 from fparun.columns import Row
 from fparun.grid.setting import PerCity
+from fparun.setting_text import parse_setting
 
 _RULES = {rule.name: rule for rule in STOP_RULES}
-_PLACEMENT = ("gpu", "batch", "layout")
-"""The keys that end a setting's text. They change no tour."""
 
 
-def replay_fault(row: Row, instance: Instance, device: str) -> str | None:
+def replay_fault(algorithm: Algorithm, row: Row, instance: Instance, device: str) -> str | None:
     """How a row of a built-in algorithm differs from its replay, or None if it does not.
 
     The replay has the row's count of iterations, since a time limit ends elsewhere on each device.
     """
-    algorithm = ALGORITHMS[row["algorithm"]]
     try:
-        values = _declared_values(algorithm, row["setting"], instance.cities)
+        values = _setting_values(algorithm, row["setting"], instance.cities)
         rules = {name: values.pop(name, None) for name in _RULES}
         stop, parameters = Stop.resolve(algorithm.iterations, **rules), algorithm.resolve(values)
         iterations = int(ITERATIONS.check(row["iterations_done"]))
@@ -52,19 +49,16 @@ def replay_fault(row: Row, instance: Instance, device: str) -> str | None:
     )
 
 
-def _declared_values(algorithm: Algorithm, setting: str, cities: int) -> dict[str, Any]:
+def _setting_values(algorithm: Algorithm, setting: str, cities: int) -> dict[str, Any]:
     """The parameters and stop rules in a `Setting.text`, for an instance of this size."""
-    _algorithm, _device, *words = setting.split(" ")
+    parsed = parse_setting(setting)
     values: dict[str, Any] = {}
-    for word in words:
-        key, _, text = word.partition("=")
-        if key in _PLACEMENT:
-            break
+    for key, text in parsed.values.items():
         parameter = _RULES.get(key) or algorithm.parameter(key)
         if isinstance(parameter, Choice):
             values[key] = text
-        elif text.endswith("n"):
-            values[key] = PerCity(parameter, float(text.removesuffix("n"))).value(cities)
+        elif key in parsed.per_city:
+            values[key] = PerCity(parameter, parsed.per_city[key]).value(cities)
         else:
             values[key] = json.loads(text)
     return values

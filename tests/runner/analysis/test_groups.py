@@ -96,14 +96,14 @@ def test_a_lead_needs_a_corrected_test_against_every_other(shifts, seeds, expect
         ([runs(time_limit=9), runs("esaco", time_limit=9)], ["esaco", "fpaco"]),
         (
             [
-                runs(label="Ours on CPU"),
-                runs(label="Ours on GPU", device="cuda", device_name="Tesla T4"),
+                runs(label="Ours"),
+                runs(label="Ours", device="cuda", device_name="Tesla T4"),
             ],
             ["Ours, T4", "Ours, one core"],
         ),
         (
-            [runs(label="Laptop"), runs(label="Server", device="cuda")],
-            ["Laptop, one core", "Server, Card A"],
+            [runs(label="My laptop"), runs(label="My server", device="cuda")],
+            ["My laptop, one core", "My server, Card A"],
         ),
         (
             [runs(batch=n, setting=f"fpaco cuda gpu=A 1 batch={n}") for n in (2, 3)],

@@ -79,6 +79,22 @@ def test_a_custom_solver_whose_tours_depend_on_the_device_has_a_sample_on_each()
     assert (tests_with([0, 1, 2]), tests_with([0, 1, 3])) == (1, 2)
 
 
+@pytest.mark.parametrize(
+    ("on_cpu", "on_gpu", "methods"),
+    [
+        ({"same_tours": True}, {"same_tours": True}, 1),
+        ({"same_tours": False}, {"same_tours": False}, 2),
+        ({"cpu_seconds": 1.0}, {"self_tested": True}, 1),
+        ({"cpu_seconds": 0.99}, {"self_tested": False, "cpu_seconds": 0.1}, 2),
+        ({}, {}, 2),
+    ],
+    ids=["variant", "function", "older variant", "older function", "function of format 1"],
+)
+def test_a_solver_with_the_same_tours_on_every_device_counts_once(on_cpu, on_gpu, methods):
+    ours = runs("mine:go", **on_cpu), runs("mine:go", device="cuda", **on_gpu)
+    assert len(significance(frame_of(runs(), *ours), "fpaco")) == methods
+
+
 def test_a_budget_for_each_city_is_one_method_and_not_that_of_its_first_value():
     per_city = [runs(gaps=[1], cities=n, ants=n, setting="fpaco cpu ants=1n") for n in (10, 20)]
     fixed = [runs(gaps=[3], cities=n, ants=10) for n in (10, 20)]
@@ -152,6 +168,7 @@ def test_a_setting_that_only_failed_keeps_its_row():
         ("revisions", runs(revision="2")),
         ("shared_core", runs("mine:go", cpu_seconds=0.85)),
         (None, runs("mine:go", cpu_seconds=0.95)),
+        (None, runs("mine:go", cpu_seconds=0.85, clock="cpu")),
         (None, runs("mine:go", cpu_seconds=0.1, device="cuda")),
         ("underfilled", runs(batch=3, batch_capacity=100)),
         ("overruns", runs(time_limit=0.5)),

@@ -158,7 +158,7 @@ def test_the_users_folders_come_first_in_their_order(tiny, mirror, tmp_path, mon
 
 
 def test_the_suite_and_its_processes_have_no_source_to_download_from():
-    assert library.sources(catalogue()["eil51"]) == []
+    assert library.download_urls(catalogue()["eil51"]) == []
     inherited = [sys.executable, "-c", "import os; print(os.environ['FPARUN_MIRROR'])"]
     assert subprocess.check_output(inherited, text=True) == "none\n"
 
@@ -172,10 +172,10 @@ def test_offline_the_message_says_where_the_file_goes(tiny, cache):
 
 def test_the_public_addresses(monkeypatch):
     monkeypatch.delenv("FPARUN_MIRROR")
-    first, second = library.sources(catalogue()["br17"])
+    first, second = library.download_urls(catalogue()["br17"])
     assert first.endswith("/TSPLIB95/atsp/br17.atsp.gz")
     assert second.endswith("/archives/problems/atsp/br17.atsp")
-    assert library.sources(catalogue()["oliver30"])[0].endswith("/tsp/oliver30.tsp")
+    assert library.download_urls(catalogue()["oliver30"])[0].endswith("/tsp/oliver30.tsp")
 
 
 @pytest.mark.parametrize(

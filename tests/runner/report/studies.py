@@ -60,25 +60,23 @@ def scaling_study():
     for cities in (16, 32, 64, 128, 256, 512, 1000):
         for algorithm, label, values, cost, gap in methods:
             work = cost * 2e-5 * cities**1.35
-            ways = [("CPU", "cpu", "", work * 8, {})]
+            ways = [("cpu", "", work * 8, {})]
             for card, factor in CARDS.items():
                 solo, batched = (
                     work * factor * (x + y / cities) for x, y in ((0.5, 90), (0.04, 0.5))
                 )
-                ways.append(("solo", "cuda", " batch=1", solo, {"device_name": card}))
-                ways.append(
-                    ("batched", "cuda", " batch=4", batched, {"device_name": card, "batch": 4})
-                )
+                ways.append(("cuda", " batch=1", solo, {"device_name": card}))
+                ways.append(("cuda", " batch=4", batched, {"device_name": card, "batch": 4}))
             groups += [
                 measured(
                     *(algorithm, f"uniform-{cities}-s1", cities, gap * cities / 60, seconds),
                     **PAPER | more | ({"candidates": 32} if values else {}),
                     optimum=round(712_000 * cities**0.5),
                     device=device,
-                    label=f"{label} {way}",
+                    label=label,
                     setting=f"{algorithm} {device}{values} iterations=200{placed}",
                 )
-                for way, device, placed, seconds, more in ways
+                for device, placed, seconds, more in ways
             ]
     return groups
 

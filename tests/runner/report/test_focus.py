@@ -23,11 +23,10 @@ def test_the_users_own_solver_is_the_subject_and_no_baseline():
     assert {tuple(each.subjects) for each in focus.comparisons} == {("mine:go cpu",)}
 
 
-def test_the_first_baseline_is_the_one_that_ran_most_alike():
-    ours = runs(device="cuda", ants=200)
-    others = [runs("mmas-rwm-bt", [gap], device="cuda", ants=n) for gap, n in ((0, 9), (5, 200))]
-    focus = focus_on(ours, runs("esaco", [0], ants=200), *others)
-    assert focus.baselines[0] == "mmas-rwm-bt cuda ants=200"
+def test_the_first_baseline_is_the_first_by_name_on_the_subjects_device():
+    others = [runs("mmas-rwm-bt", [gap], device="cuda", ants=n) for gap, n in ((0, 9), (5, 1))]
+    focus = focus_on(runs(device="cuda"), runs("esaco", [0]), *others)
+    assert focus.baselines == ["mmas-rwm-bt cuda ants=1", "mmas-rwm-bt cuda ants=9", "esaco cpu"]
 
 
 def test_the_declaration_and_not_the_name_makes_a_baseline(monkeypatch):

@@ -146,5 +146,5 @@ def test_a_failure_puts_a_setting_out_unless_all_fail_there(failure):
 
 def test_there_is_no_winner_if_nothing_works():
     race = raced(["a", "b"], 100, lambda *_: None)
-    assert (race.winner, race.trials_met) == (None, 6)
+    assert (race.winner, race.trials_run) == (None, 6)
     assert outcomes(race) == {"a": "failed", "b": "failed"}

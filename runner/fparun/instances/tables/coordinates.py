@@ -27,7 +27,7 @@ from fparun.instances.text import city_name, quoted
 EXPECTED = "a header that names x and y, or latitude and longitude; or a square distance matrix"
 SIDES = ("NS", "EW")
 NAME, LETTERS = 2, 3
-"""Places in the cells that `Columns.cells_of` gives."""
+"""Indices into the cells that `Columns.cells_of` gives."""
 _DEFAULT_HEADING = re.compile(r"(v|x|col|column|var|field)[ _]?[0-2]", re.IGNORECASE)
 """What R and other programs call a column that has no name."""
 _INDEX_HEADING = re.compile(r"|unnamed: 0|index", re.IGNORECASE)
@@ -109,7 +109,7 @@ def _has_default_headings(sheet: Sheet) -> bool:
 
 
 def _check_first_row(sheet: Sheet, first: Row, points: Reals) -> None:
-    """Refuses a first row that may be a city, or else the numbers or the size of the columns."""
+    """Refuses a first row that could be either a city, or column numbers or the table's size."""
     cells, below = first.cells[sheet.margin :], len(points) - 1
     count = len(cells)
     # Among other small whole numbers, (1, 2) is a point like the rest.

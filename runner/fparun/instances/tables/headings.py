@@ -52,7 +52,7 @@ class Columns(NamedTuple):
 
 
 def find_header(sheet: Sheet) -> Row | None:
-    """The row that names two coordinates, or None. A row with numbers below it beats a title."""
+    """The row that names two coordinates, or None. One with numbers below it is preferred."""
     candidates = [(at, row) for at, row in enumerate(sheet.head) if _metrics(row)]
     for at, row in candidates:
         below = sheet.head[at + 1 : at + 2]
@@ -108,7 +108,7 @@ def _lettered_columns(sheet: Sheet, header: Row, axis: str) -> dict[int, set[str
 def _hemispheres(
     sheet: Sheet, header: Row, axes: list[int], lettered: dict[str, dict[int, set[str]]]
 ) -> Iterator[int | None]:
-    """Yields each axis's column of hemispheres. Its heading shows it, or else its place."""
+    """Yields each axis's column of hemispheres. It is found by heading, or else by position."""
     pairs = list(zip(HEMISPHERES, axes, strict=True))
     offsets = [by for by in (1, -1) if all(at + by in lettered[axis] for axis, at in pairs)]
     for axis, column in pairs:

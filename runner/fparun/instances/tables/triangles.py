@@ -23,7 +23,7 @@ class Triangle(NamedTuple):
 
 
 def find_triangle(sheet: Sheet) -> Triangle | None:
-    """The triangle below the titles, or None if the table is none, or has headings."""
+    """The triangle below the titles, or None if the table is no triangle or has headings."""
     head = sheet.head[sheet.titles :]
     named = bool(head) and not any(is_number(_filled(row)[0]) for row in head)
     rows = [cells for row in head if (cells := _filled(row)[named:])]

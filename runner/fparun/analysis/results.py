@@ -1,4 +1,4 @@
-"""The origin of the rows that are analysed: results folders, or a frame.
+"""Reads the columns that the analysis needs, from results folders or from a frame.
 
 Traces and tours are most of the results' size, so they are never held for all runs at once. The
 analysis keeps a few columns, and looks up the others a part at a time.
@@ -25,8 +25,8 @@ KEY_COLUMNS = ["run_id", "launch_id", "device_name"]
 ROWS_AT_A_TIME = 50_000
 
 
-class Source:
-    """Some results, and the means to read any of their columns."""
+class ResultsReader:
+    """Reads any columns of some results, a chunk at a time."""
 
     def __init__(self, results: Results) -> None:
         self._frame = results if isinstance(results, pd.DataFrame) else None
@@ -93,11 +93,11 @@ class Source:
 
 def _columns_of(chunk: Path | pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     rows = read_part(chunk, ["run_id", *columns]).to_pandas() if isinstance(chunk, Path) else chunk
-    declared = [name for name in columns if not name.startswith(OPTION_PREFIX)]
-    return with_columns(rows, declared).reindex(columns=list(columns))
+    in_schema = [name for name in columns if not name.startswith(OPTION_PREFIX)]
+    return with_columns(rows, in_schema).reindex(columns=list(columns))
 
 
 def _keys(rows: pd.DataFrame) -> "pd.Index[int]":
-    """A hash of what identifies each row. A position would not last, since a sweep may write."""
+    """A hash of each row's `KEY_COLUMNS`. Positions would shift while a sweep writes."""
     texts = rows[KEY_COLUMNS].astype(TEXT).fillna("")
     return pd.Index(pd.util.hash_pandas_object(texts, index=False, categorize=False))
