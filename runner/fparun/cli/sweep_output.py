@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from fpaco.errors import InputError
-from fparun.analysis.groups import over, table_rows
+from fparun.analysis.groups import aggregate, table_rows
 from fparun.analysis.names import short_names
 from fparun.analysis.quality import summarize
 from fparun.analysis.runs import BEST_FOUND, Runs, read_runs
@@ -104,7 +104,7 @@ def _summary(results: Runs, cases: Sequence[Case]) -> pd.DataFrame:
         map(places.get, zip(table["instance_digest"], table["setting"], strict=True))
     )
     means = ["best_length", "mean_length", "gap", "mean_seconds", "place"]
-    rows = over(table, table_rows(results), means, ["runs", "failed"])
+    rows = aggregate(table, table_rows(results), means, ["runs", "failed"])
     rows["first"] = rows.groupby("group")["place"].transform("min")
     lengths = rows.groupby("group")["mean_length"]
     is_least = rows["mean_length"] == lengths.transform("min")
