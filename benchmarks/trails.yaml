@@ -1,4 +1,4 @@
-# Whether the pheromone of fpaco-large helps. The gaps are the same on every machine.
+# Whether the pheromone of fpaco-large helps.
 # Start with:  fparun sweep --grid benchmarks/trails.yaml
 instances: [pr1002, fl1577, fnl4461]
 grid:
