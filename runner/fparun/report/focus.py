@@ -58,10 +58,10 @@ def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str])
     else:
         subjects = _subjects(series)
         # The main figure has the first baseline, and should compare like with like.
-        elsewhere = ~series["device"].isin(series["device"][subjects])
+        alike = set(series.index[series["device"].isin(series["device"][subjects])])
         groups = sorted(
             _by_setting(series.drop(subjects)),
-            key=lambda labels: (elsewhere[labels].all(), series["given_label"][labels].min()),
+            key=lambda labels: (alike.isdisjoint(labels), series["given_label"][labels].min()),
         )
 
     baselines = series["priority"][[group[0] for group in groups]].unique().tolist()
