@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from fpaco.algorithm import Value
-from fpaco.algorithms import ALGORITHMS, algorithm_named, default_algorithm
+from fpaco.algorithm import Device, Parameters, Value
+from fpaco.algorithms import ALGORITHMS, default_algorithm
 from fpaco.errors import InputError
 from fpaco.stop import Stop
 from fparun.cli.parameter_options import named_texts, resolve_options, with_parameter_options
@@ -20,8 +20,7 @@ from fparun.support.interrupts import Interrupts
 
 if TYPE_CHECKING:
     from fpaco.search import Progress
-    from fparun.solvers.declared import DeclaredSolver
-    from fparun.solvers.function import FunctionSolver
+    from fparun.solvers.spec import SolverSpec
 
 _ALGORITHM_LIST = "\n".join(
     textwrap.fill(f"{name:15}{algorithm.summary}", width=76, subsequent_indent=" " * 15)
@@ -98,11 +97,19 @@ def solve(
 
     Ctrl-C ends the search early, with the best tour so far.
     """
-    from fpaco.cuda.devices import choose_device
-    from fpaco.solving import SEED, Request, Trial, run
+    from fpaco.solving import SEED, Trial
     from fparun.cli.progress import describe_search, showing_progress
-    from fparun.cli.solve_output import Solved, check_destination, save, save_history, show
+    from fparun.cli.solve_output import (
+        Solved,
+        check_destination,
+        outcome_of,
+        save,
+        save_history,
+        show,
+    )
     from fparun.instances import load_instance
+    from fparun.solvers.lookup import find_solver
+    from fparun.solvers.runner import SolverCall
 
     for path in out or ():
         check_destination(path, Path(reference))
@@ -114,47 +121,31 @@ def solve(
     given = {name: value for name, value in parameters.items() if value is not None}
     texts = named_texts(option or ())
     seconds = None if time_limit is None else parse_duration(time_limit, "--time-limit")
-    own = _users_solver(algorithm) if algorithm and ":" in algorithm else None
+    if algorithm is None:
+        algorithm = default_algorithm([*given, *texts], device, layout, history=bool(history)).name
+    solver = find_solver(algorithm, Path.cwd())
+    if solver.options is not None:
+        others = {"history": bool(history), "layout": layout != "auto"}
+        if flags := [*given, *filter(others.get, others)]:
+            raise InputError(f"{solver.name} is a function; it gets {flags[0]} only as an --option")
+        trial = Trial(_function_options(solver, texts), int(SEED.check(seed)))
+    else:
+        trial = Trial(resolve_options(solver, given | texts), int(SEED.check(seed)))
+    solver.check_fit(instance.name, instance.cities, instance.symmetric, trial.parameters)
+    stop = Stop.resolve(solver.iterations, iterations, seconds, target_gap)
+    call = SolverCall(instance, (trial,), stop, _device(solver, device), layout, bool(history))
 
     with ExitStack() as until_saved:
-        if own is not None and own.declared is False:
-            from fparun.cli.solve_function import (
-                function_device,
-                function_options,
-                run_in_foreground,
-            )
-            from fparun.solvers.protocol import SolverCall
-
-            for name in (*given, *["history"] * bool(history), *["layout"] * (layout != "auto")):
-                raise InputError(f"{own.name} is a function; it gets {name} only as an --option")
-            name, trial = own.name, Trial(function_options(own, texts), int(SEED.check(seed)))
-            stop = Stop.resolve(None, iterations, seconds, target_gap)
-            call = SolverCall(instance, (trial,), stop, function_device(own, device))
-            with redirect_stdout(sys.stderr) if as_json else nullcontext():
-                outcome = run_in_foreground(own, call)
-        else:
-            if own is not None:
-                chosen = until_saved.enter_context(own.in_use())
-            elif algorithm is None:
-                chosen = default_algorithm([*given, *texts], device, layout, history=bool(history))
-            else:
-                chosen = algorithm_named(algorithm)
-            name = chosen.name
-            trial = Trial(resolve_options(chosen, given | texts), int(SEED.check(seed)))
-            chosen.check_fit(instance.name, instance.cities, instance.symmetric, trial.parameters)
-            stop = Stop.resolve(chosen.iterations, iterations, seconds, target_gap)
-            choice = choose_device(device, chosen)
-            if device == "auto":
-                say(f"Running on {choice.device}: {choice.reason}.")
-            request = Request(
-                chosen, instance, (trial,), stop, choice.device, layout, bool(history)
-            )
-            # A progress bar would draw over a user's own output, and over the debugger.
-            bar = nullcontext(None) if own else showing_progress(partial(describe_search, stop))
-            with bar as progress, redirect_stdout(sys.stderr) if as_json else nullcontext():
-                (outcome,) = run(request, _interruptible(progress, until_saved))
+        # A progress bar would draw over a user's own output, and over the debugger.
+        describe = partial(describe_search, stop)
+        bar = nullcontext(None) if solver.user_import else showing_progress(describe)
+        with bar as progress, redirect_stdout(sys.stderr) if as_json else nullcontext():
+            staged = solver.load().set_up(call)
+            staged.start()
+            staged.finish(_interruptible(progress, until_saved))
+            outcome = outcome_of(staged.rows()[0], call.device)
         try:
-            show(Solved(name, instance, trial), outcome, as_json=as_json)
+            show(Solved(solver.name, instance, trial), outcome, as_json=as_json)
         finally:  # Ctrl-C also ends the reader of a pipe
             for path in out or ():
                 save(path, instance, outcome)
@@ -166,12 +157,29 @@ def solve(
             say("Interrupted; that was the best tour so far.")
 
 
-def _users_solver(reference: str) -> "DeclaredSolver | FunctionSolver":
-    from fparun.solvers.lookup import find_solver
+def _function_options(solver: "SolverSpec", texts: dict[str, str]) -> Parameters:
+    """The options, read as in a grid file."""
+    from fparun.grid.document import Node
+    from fparun.grid.entries import checked_option
 
-    solver = find_solver(reference, Path.cwd())
-    solver.load()
-    return solver
+    options = {name: checked_option(name, Node(text, "--option")) for name, text in texts.items()}
+    solver.check_options(options)
+    return options
+
+
+def _device(solver: "SolverSpec", wanted: str) -> Device:
+    from fpaco.cuda.devices import checked_device, choose_device
+
+    if not solver.own_gpu_libraries:
+        choice = choose_device(wanted, solver)
+        if wanted == "auto":
+            say(f"Running on {choice.device}: {choice.reason}.")
+        return choice.device
+    if checked_device(wanted) != "cuda":
+        return "cpu"
+    if reason := solver.gpu_unavailable_reason():
+        raise InputError(f"device cuda: {reason}")
+    return "cuda"
 
 
 def _interruptible(progress: "Progress | None", listening: ExitStack) -> "Progress":

@@ -8,14 +8,14 @@ import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from fpaco.arrays import Cities
 from fpaco.errors import InputError
 from fpaco.instance import Instance
-from fpaco.search import ColonyHistory, Outcome
+from fpaco.search import ColonyHistory, Outcome, Trace
 from fpaco.solving import Trial
 from fparun.gaps import gap_percent
 from fparun.instances import tours
@@ -39,6 +39,22 @@ class Solved(NamedTuple):
     algorithm: str
     instance: Instance
     trial: Trial
+
+
+def outcome_of(row: dict[str, Any], device: str) -> Outcome:
+    """The outcome that a runner's row stands for."""
+    return Outcome(
+        tour=row["tour"],
+        length=row["best_length"],
+        iterations_done=row["iterations_done"] or 0,
+        stop_reason=row["stop_reason"],
+        trace=Trace(*(np.array(row[f"trace_{n}"]) for n in ("iteration", "seconds", "length"))),
+        seconds=row["seconds"],
+        setup_seconds=row["setup_seconds"],
+        device=device,
+        layout=row.get("layout"),
+        **{name: row.get(name) for name in ColonyHistory._fields},
+    )
 
 
 def check_destination(path: Path, source: Path, option: str = "--out") -> None:

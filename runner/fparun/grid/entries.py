@@ -17,10 +17,8 @@ from fparun.grid.axes import axis_size, axis_values, per_city_factors
 from fparun.grid.document import Node
 from fparun.grid.setting import Option, PerCity, Setting
 from fparun.instances.text import quoted
-from fparun.solvers.declared import DeclaredSolver
-from fparun.solvers.function import FunctionSolver
 from fparun.solvers.lookup import find_solver
-from fparun.solvers.protocol import Solver
+from fparun.solvers.spec import SolverSpec
 from fparun.support.durations import parse_duration
 
 FILE_KEYS = ("instances", "grid", "repetitions", "seed", "prove_optima")
@@ -50,7 +48,7 @@ class Entry:
     """The checked axes of one mapping, for one algorithm."""
 
     node: Node
-    solver: Solver
+    solver: SolverSpec
     axes: Mapping[str, list[Any]]
     options: Mapping[str, list[Option]]
 
@@ -65,7 +63,7 @@ class Entry:
         per_city = {name: value for name, value in values.items() if isinstance(value, PerCity)}
         values |= {name: each.value(cities=1) for name, each in per_city.items()}
         rules = [values.pop(rule.name, None) for rule in STOP_RULES]
-        stop = Stop.resolve(self.solver.default_iterations, *rules)
+        stop = Stop.resolve(self.solver.iterations, *rules)
         parameters = {name: values.pop(name) for name in self.solver.defaults}
         return Setting(self.solver, "cpu", stop, parameters, options, per_city=per_city, **values)
 
@@ -102,12 +100,7 @@ def read_entries(grid: Node, base: Path) -> list[Entry]:
                 solvers.append(find(text))
         own_keys = (name for solver in solvers for name in solver.defaults)
         node.mapping("a grid entry", dict.fromkeys([*KEYS, *own_keys]))
-        entries += (
-            _declared_entry(node, solver)
-            if isinstance(solver, DeclaredSolver)
-            else _function_entry(node, solver)
-            for solver in solvers
-        )
+        entries += (_entry(node, solver) for solver in solvers)
     _check_option_kinds(entries)
     return entries
 
@@ -132,38 +125,37 @@ def _number(name: str, node: Node) -> object:
     return node.number(name)
 
 
-def _declared_entry(node: Node, solver: DeclaredSolver) -> Entry:
-    algorithm = solver.algorithm
-    for name in algorithm.defaults.keys() & {"algorithm", "options", *_READERS, *FILE_KEYS}:
-        raise node.error(f"{name} is a key of every grid; rename that parameter of {solver.name}")
-    axes: dict[str, list[Any]] = {name: [value] for name, value in algorithm.defaults.items()}
+def _entry(node: Node, solver: SolverSpec) -> Entry:
+    if taken := solver.defaults.keys() & {"algorithm", "options", *_READERS, *FILE_KEYS}:
+        raise node.error(
+            f"{min(taken)} is a key of every grid; rename that parameter of {solver.name}"
+        )
+    axes: dict[str, list[Any]] = {name: [value] for name, value in solver.defaults.items()}
+    options = {}
     for key, axis in _axes(node):
         if key == "options":
-            raise axis.error(f"{algorithm.name} takes no options; they are for custom functions")
-        with axis.error_context():
-            read = _READERS.get(key) or partial(_checked_parameter, algorithm.parameter(key))
-        axes[key] = _distinct(key, axis, partial(_or_per_city, key, read))
-    for layout in axes.get("layout", ()):
-        with dict(_axes(node))["layout"].error_context():
-            algorithm.check_layout(layout)
-    return Entry(node, solver, axes, {})
-
-
-def _function_entry(node: Node, solver: FunctionSolver) -> Entry:
-    axes, options = {}, {}
-    for key, axis in _axes(node):
-        if key == "options":
-            options = {
-                name: _distinct(name, values, partial(checked_option, name))
-                for name, values in axis.mapping("options").items()
-            }
-        elif key in ("batch", "layout") or key not in _READERS:
+            options = _options(axis, solver)
+        elif solver.options is not None and (key in ("batch", "layout") or key not in _READERS):
             raise axis.error(f"{solver.name} gets {key} only if it is under `options:`")
         else:
-            axes[key] = _distinct(key, axis, partial(_or_per_city, key, _READERS[key]))
+            with axis.error_context():
+                read = _READERS.get(key) or partial(_checked_parameter, solver.parameter(key))
+            axes[key] = _distinct(key, axis, partial(_or_per_city, key, read))
+    for layout in axes.get("layout", ()):
+        with dict(_axes(node))["layout"].error_context():
+            solver.check_layout(layout)
     with node.error_context():
         solver.check_options(options)
     return Entry(node, solver, axes, options)
+
+
+def _options(node: Node, solver: SolverSpec) -> dict[str, list[Option]]:
+    if solver.options is None:
+        raise node.error(f"{solver.name} takes no options; only a function does")
+    return {
+        name: _distinct(name, values, partial(checked_option, name))
+        for name, values in node.mapping("options").items()
+    }
 
 
 def _axes(entry: Node) -> list[tuple[str, Node]]:

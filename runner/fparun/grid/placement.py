@@ -79,13 +79,13 @@ def _on_device(request: RequestedSetting, default: str) -> Setting:
     setting, device = request.setting, request.device
     if device == "auto":
         device = default if setting.solver.prefers_gpu else "cpu"
-    if not setting.solver.supports_cpu:
+    if "cpu" not in setting.solver.searches:
         if request.device == "cpu":
             raise request.node.error(f"{setting.algorithm} runs only on a GPU, not on device cpu")
         device = "cuda"
     if device == "cpu":
         return replace(setting, device="cpu", gpu=None, batch=None, layout="auto")
-    if not setting.solver.supports_gpu:
+    if "cuda" not in setting.solver.searches:
         raise request.node.error(f"{setting.algorithm} runs only on the CPU, not on device cuda")
     if setting.stop.solo and (setting.batch or 1) > 1:
         raise request.node.error("a run with a time_limit or a target_gap cannot share a batch")
@@ -95,7 +95,7 @@ def _on_device(request: RequestedSetting, default: str) -> Setting:
 def _unavailable_reason(
     request: RequestedSetting, setting: Setting, placement: Placement
 ) -> str | None:
-    left_open = request.device == "auto" and not setting.solver.supports_cpu
+    left_open = request.device == "auto" and "cpu" not in setting.solver.searches
     if left_open and checked_device(placement.device) == "cpu":
         return "it has no CPU search, and the sweep's device is cpu"
     return (

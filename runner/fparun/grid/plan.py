@@ -11,7 +11,6 @@ from fpaco.instance import Instance
 from fpaco.scaling import scale_of
 from fparun.columns import Row
 from fparun.grid.setting import Setting
-from fparun.solvers.declared import DeclaredSolver
 
 SEED_BITS = 53
 """A float64 holds every such seed exactly, so pandas and JSON cannot round one."""
@@ -33,16 +32,16 @@ class Case:
     @cached_property
     def revision(self) -> str:
         """The solver's revision, with a suffix if a correction touches just some instances."""
-        declared = isinstance(self.setting.solver, DeclaredSolver)
-        return self.setting.revision + (scale_of(self.instance).revision if declared else "")
+        scaled = self.setting.solver.integer_distances
+        return self.setting.revision + (scale_of(self.instance).revision if scaled else "")
 
     @cached_property
     def estimated_seconds(self) -> float:
         """Rough seconds of a run on one core, or 0 where nothing is known."""
         setting, stop = self.setting, self.setting.stop
-        cost = setting.solver.seconds_per_iteration(self.instance.cities, setting.parameters)
+        cost = setting.solver.estimated_seconds(self.instance.cities, setting.parameters)
         limits = [stop.time_limit] if stop.time_limit else []
-        if cost is not None and stop.iterations:
+        if cost and stop.iterations:
             limits.append(cost * stop.iterations)
         return min(limits, default=0.0)
 
@@ -93,6 +92,8 @@ def setting_columns(setting: Setting) -> Row:
         **vars(setting.stop),
         "device": setting.device,
         "gpu": setting.gpu,
+        "clock": setting.clock,
+        "same_tours": setting.solver.same_tours,
     }
 
 

@@ -122,7 +122,9 @@ def _fit_check(requests: list[RequestedSetting]) -> Callable[[Instance], None]:
     def check(instance: Instance) -> None:
         for request in solvers:
             with request.node.error_context():
-                request.setting.solver.check_fit(instance, request.setting.parameters)
+                request.setting.solver.check_fit(
+                    instance.name, instance.cities, instance.symmetric, request.setting.parameters
+                )
         for per_city, request in growing.items():
             try:
                 per_city.value(instance.cities)

@@ -11,7 +11,7 @@ from fpaco.cuda import devices
 from fpaco.stop import Stop
 from fparun.columns import OPTION_PREFIX, Row, parameter_column
 from fparun.setting_text import format_setting, literal
-from fparun.solvers.protocol import Solver
+from fparun.solvers.spec import SolverSpec
 
 Option = float | bool | str | None
 TIMEOUT_FACTOR = 2
@@ -44,7 +44,7 @@ class Setting:
     declared. `parameters` and `stop` have the values for one city count, which `resolved` sets.
     """
 
-    solver: Solver
+    solver: SolverSpec
     device: Device
     stop: Stop
     parameters: Parameters = field(default_factory=dict)
@@ -103,6 +103,13 @@ class Setting:
         return self.timeout
 
     @property
+    def clock(self) -> str:
+        """The `clock` column: what `seconds` and `time_limit` count."""
+        if self.solver.wall_clock:
+            return "wall"
+        return "cpu" if self.device == "cpu" else "gpu"
+
+    @property
     def max_batch(self) -> int | None:
         """How many runs may share a launch, or None for as many as the GPU holds."""
         if self.device == "cpu" or self.stop.solo:
@@ -134,7 +141,7 @@ class Setting:
             if value != defaults[name] or name in self.per_city
         }
         rules = {name: self.per_city.get(name, value) for name, value in asdict(self.stop).items()}
-        if self.stop.time_limit is None and rules["iterations"] == self.solver.default_iterations:
+        if self.stop.time_limit is None and rules["iterations"] == self.solver.iterations:
             del rules["iterations"]
         layout = None if self.layout == "auto" else self.layout
         others = rules | {"gpu": self.gpu, "batch": self.batch, "layout": layout}

@@ -14,7 +14,7 @@ from operator import attrgetter
 
 from fparun.grid.plan import Case, Run
 from fparun.scheduler.packing import KnownCapacities, batch_key, capacity_key, grouped, split
-from fparun.solvers.protocol import Solver
+from fparun.solvers.spec import SolverSpec
 from fparun.worker.messages import BatchRequest, task_seconds
 
 MAX_LAUNCHES_PER_TASK = 256
@@ -105,7 +105,7 @@ class Schedule:
         return self._queued_launches + len(self._returned)
 
     @property
-    def solvers(self) -> list[Solver]:
+    def solvers(self) -> list[SolverSpec]:
         """The solvers of the runs that have not been sent to a worker yet, sorted by name."""
         return [heap[0][-1].case.setting.solver for _, heap in sorted(self._heaps.items()) if heap]
 

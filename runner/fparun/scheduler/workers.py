@@ -167,7 +167,8 @@ class WorkerGroup:
         self._pool.kill(self.workers.pop(worker.id).id)
 
     def _start(self, schedule: Schedule) -> None:
-        solvers = deque(schedule.solvers)
+        # Importing a user's code may end the worker, which must then be a run's failure.
+        solvers = deque(solver for solver in schedule.solvers if not solver.user_import)
         # Each worker begins with another solver, so that a machine compiles them side by side.
         solvers.rotate(-self._started)
         self._started += 1
@@ -221,6 +222,14 @@ class WorkerGroup:
 
 
 def warm_up_key(launch: Launch) -> Hashable:
-    """A key that is equal for launches that one warm-up serves, or None if none is needed."""
+    """A key that is equal for launches that one warm-up serves, or None if none is needed.
+
+    A search keeps one-off work off its own clock, but not out of the wall clock or a timeout.
+    """
     setting = launch.case.setting
-    return None if setting.solver.declared else (setting.text, setting.revision)
+    if setting.solver.wall_clock:
+        return setting.text, setting.revision
+    # A GPU compiles and tests a kernel for each shape of launch.
+    if setting.device == "cuda" and setting.hard_limit and not launch.probe:
+        return setting.text, setting.revision, launch.case.instance.digest, len(launch.runs)
+    return None

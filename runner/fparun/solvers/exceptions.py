@@ -6,7 +6,7 @@ from itertools import dropwhile
 from pathlib import Path
 
 from fpaco.errors import DeviceError, InputError
-from fparun.solvers.sources import OUR_PACKAGES, is_library
+from fparun.solvers.user_code.discovery import OUR_PACKAGES, is_library
 from fparun.support.printable import without_folders
 
 FRAMES_SHOWN = 3

@@ -1,31 +1,94 @@
-"""Finds the solver that a grid or a command names."""
+"""Finds the solver that a grid or a command names, and makes its `SolverSpec`."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from fpaco.algorithm import Algorithm
+from fpaco.algorithm import Algorithm, unknown_cost
 from fpaco.algorithms import algorithm_named
 from fpaco.errors import InputError
-from fparun.solvers.declared import DeclaredSolver
 from fparun.solvers.fingerprints import revision_of
-from fparun.solvers.function import FunctionSolver, signature_of
-from fparun.solvers.importing import find_source
-from fparun.solvers.user_algorithm import UserAlgorithmSolver
+from fparun.solvers.search_runner import SearchRunner
+from fparun.solvers.spec import SolverSpec
+
+if TYPE_CHECKING:
+    from fparun.solvers.user_code.importing import UserImport
 
 
-def find_solver(name: str, base: Path) -> DeclaredSolver | FunctionSolver:
-    """A built-in algorithm, or the algorithm or function that a user's `module:name` names.
+def find_solver(name: str, base: Path) -> SolverSpec:
+    """A built-in algorithm, or the plugin or function that a user's `module:name` names.
 
     The module is looked for in `base`, then in the current folder, then among what is installed.
     """
     if ":" not in name:
         algorithm = algorithm_named(name.lower())
-        return DeclaredSolver(algorithm.name, revision_of(algorithm))
-    target, source = find_source(name, base.resolve(), Path.cwd())
+        return _search_spec(algorithm, revision=revision_of(algorithm))
+    from fparun.solvers.user_code.importing import find_import
+
+    target, user_import = find_import(name, base.resolve(), Path.cwd())
     if isinstance(target, Algorithm):
-        solver = UserAlgorithmSolver.of(target, source)
-        if target.variant_of and not target.revision:  # its results depend on the original's too
-            solver.revision += f".{revision_of(target.variant_of)}"
-        return solver
+        return _plugin_spec(target, user_import)
     if not callable(target):
         raise InputError(f"{name} is not a function, nor an Algorithm of fpaco.plugin")
-    return FunctionSolver(source, signature_of(target))
+    return _function_spec(target, user_import)
+
+
+def _search_spec(algorithm: Algorithm, **changes: Any) -> SolverSpec:
+    return SolverSpec(
+        **vars(algorithm) | changes,
+        runner=SearchRunner,
+        prefers_gpu="cuda" in algorithm.searches,
+        same_tours="cpu" in algorithm.searches,
+    )
+
+
+def _plugin_spec(algorithm: Algorithm, user_import: "UserImport") -> SolverSpec:
+    revision = user_import.revision
+    if algorithm.variant_of and not algorithm.revision:  # its results depend on the original's too
+        revision += f".{revision_of(algorithm.variant_of)}"
+    return _search_spec(
+        algorithm,
+        name=user_import.reference,
+        revision=revision,
+        user_import=user_import,
+        # The user's functions and classes cannot be sent to a worker, which imports them itself.
+        searches=dict.fromkeys(algorithm.searches, ""),
+        plugin_code=None,
+    )
+
+
+def _function_spec(function: Callable[..., object], user_import: "UserImport") -> SolverSpec:
+    from fparun.solvers.function_runner import FunctionRunner
+
+    return SolverSpec(
+        name=user_import.reference,
+        summary="A user's function",
+        revision=user_import.revision,
+        parameters=(),
+        iterations=None,
+        searches={"cpu": "", "cuda": ""},
+        estimated_seconds=unknown_cost,
+        runner=FunctionRunner,
+        user_import=user_import,
+        options=_signature_of(function),
+        prefers_gpu=False,
+        own_gpu_libraries=True,
+        max_batch=1,
+        wall_clock=True,
+        integer_distances=False,
+    )
+
+
+def _signature_of(function: Callable[..., object]) -> inspect.Signature:
+    """A function's signature as plain data: with no annotations, and `...` for each default."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # a compiled function need not have one
+        signature = inspect.signature(lambda instance, **options: None)
+    return inspect.Signature(
+        [
+            inspect.Parameter(p.name, p.kind, default=p.empty if p.default is p.empty else ...)
+            for p in signature.parameters.values()
+        ]
+    )

@@ -14,7 +14,7 @@ from fpaco.instance import Instance
 from fpaco.stop import STOP_RULES, Stop
 from fparun.columns import RESULT_PREFIX, Row
 from fparun.gaps import ROUNDING, gap_percent
-from fparun.solvers.importing import Function
+from fparun.solvers.user_code.importing import Function
 
 WARM_UP_SEED = 0
 """The seed of no run, so that a function which remembers its answers gains nothing."""
@@ -123,6 +123,7 @@ class Stopwatch:
         return {
             "stop_reason": self._reason or "returned",
             "tour": np.asarray(tour, np.int32),
+            "best_length": length,
             "best_iteration": iterations[-1] if self._iteration or iterations[-1] else None,
             "iterations_done": self._iteration or None,
             "trace_iteration": iterations,

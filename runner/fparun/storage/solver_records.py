@@ -12,8 +12,8 @@ from pathlib import Path
 from fpaco.errors import InputError
 from fparun.columns import Row, solver_revision
 from fparun.grid import Grid
-from fparun.solvers.data_files import DATA_KEY, WRITTEN, Digests, file_digest
-from fparun.solvers.user_code import UserCode
+from fparun.solvers.user_code.data_files import DATA_KEY, WRITTEN, Digests, file_digest
+from fparun.solvers.user_code.environment import UserCode
 from fparun.storage.layout import SOURCES
 
 Key = tuple[str, str]

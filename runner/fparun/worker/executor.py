@@ -25,10 +25,10 @@ from fpaco.instance import Instance
 from fpaco.solving import Trial
 from fparun.columns import Row, TimingMode, as_columns
 from fparun.gaps import gap_percent
-from fparun.solvers.data_files import DATA_KEY
-from fparun.solvers.declared import DeclaredSolver, StagedLaunch
 from fparun.solvers.exceptions import describe_exception
-from fparun.solvers.protocol import Solver, SolverCall
+from fparun.solvers.runner import Runner, SolverCall, StagedCall
+from fparun.solvers.spec import SolverSpec
+from fparun.solvers.user_code.data_files import DATA_KEY
 from fparun.worker import gpu_access, machine
 from fparun.worker.background import forwarding_logs, forwarding_progress
 from fparun.worker.gpu_monitor import GpuMonitor
@@ -46,9 +46,8 @@ from fparun.worker.messages import (
     Task,
     reports_progress,
     task_seconds,
-    timed_by_cpu,
 )
-from fparun.worker.overlap import Overlap, may_follow, overlaps
+from fparun.worker.overlap import Overlap, may_follow
 
 MAX_TASK_OVERRUN = 2
 """A task ends at this multiple of its planned time, so that other workers can share the rest."""
@@ -78,8 +77,8 @@ class Worker:
         self._device = device
         self._machine = machine.provenance()
         self._instances: dict[str, Instance] = {}
-        self._solvers: dict[tuple[str, str], Solver] = {}
-        self._prepared: set[object] = set()
+        self._runners: dict[tuple[str, str], Runner] = {}
+        self._prepared: set[tuple[str, str, str | None]] = set()
         self._batch_started = 0.0
         self._overlap = Overlap(self._set_up)
         self.monitor: GpuMonitor | None = None
@@ -94,7 +93,7 @@ class Worker:
         for solver in task.precompile:
             yield Preparing()
             with suppress(Exception):  # the solver's first batch meets the error again
-                yield from forwarding_logs(solver.compile)
+                yield from forwarding_logs(self._runner(solver).compile)
         yield Running()
         try:
             yield from self._work_through(task.batches)
@@ -110,7 +109,7 @@ class Worker:
             try:
                 yield from gpu_access.retrying_while_busy(partial(self._do, batch))
             except Exception as error:
-                failure = self._failure(error, batch)
+                failure = self._failure(error)
                 yield failure
                 if failure.kind is not FailureKind.ERROR:
                     return
@@ -119,7 +118,7 @@ class Worker:
 
     def _do(self, batch: BatchRequest) -> Iterator[Event]:
         self._batch_started = time.monotonic()
-        if self.monitor and not batch.setting.solver.declared:
+        if self.monitor and batch.setting.solver.own_gpu_libraries:
             self.monitor.children_compute = True
         yield from self._prepare(batch)
         if batch.warm_up:
@@ -130,35 +129,27 @@ class Worker:
             yield from self._run(batch)
 
     def _prepare(self, batch: BatchRequest) -> Iterator[Event]:
-        """Imports, compiles and warms up a batch's solver, so that no timeout covers that work."""
+        """Imports and compiles a batch's solver, so that no timeout covers that work."""
         setting = batch.setting
-        # A GPU compiles and tests a kernel on its first use, for each shape of launch.
-        has_kernels = self._device == "cuda" and setting.solver.declared
-        warm_up = has_kernels and setting.hard_limit and not batch.probe
-        shape = (batch.runs[0][2], setting.text, len(batch.runs)) if warm_up else None
-        if (key := (setting.algorithm, setting.revision, setting.gpu, shape)) in self._prepared:
+        if (key := (setting.algorithm, setting.revision, setting.gpu)) in self._prepared:
             return
         yield Preparing()
-        solver = self._loaded(setting.solver)
+        runner = self._runner(setting.solver)
         # Ray may count a GPU that is not there, and it names only a node's first card.
         if self._device == "cuda" and (reason := setting.gpu_unavailable_reason()):
             raise RefusalError(reason)
-        yield from forwarding_logs(solver.compile)
-        if warm_up:
-            solver.warm_up(self._call(batch))
+        yield from forwarding_logs(runner.compile)
         self._prepared.add(key)
         self._batch_started = time.monotonic()
         yield Running()
 
-    def _loaded(self, solver: Solver) -> Solver:
-        """This worker's loaded copy of a solver. Every task brings a new, unloaded one."""
-        if (key := (solver.name, solver.revision)) not in self._solvers:
+    def _runner(self, solver: SolverSpec) -> Runner:
+        if (key := (solver.name, solver.revision)) not in self._runners:
             try:
-                solver.load()
+                self._runners[key] = solver.load()
             except InputError as error:
                 raise RefusalError(error) from None
-            self._solvers[key] = solver
-        return self._solvers[key]
+        return self._runners[key]
 
     def _call(self, batch: BatchRequest) -> SolverCall:
         first = batch.runs[0][2]
@@ -171,22 +162,20 @@ class Worker:
             self._instances[first], trials, setting.stop, self._device, setting.layout
         )
 
-    def _set_up(self, batch: BatchRequest) -> StagedLaunch:
-        solver = self._loaded(batch.setting.solver)
-        assert isinstance(solver, DeclaredSolver), "no other solver shares a launch"
-        return solver.set_up(self._call(batch))
+    def _set_up(self, batch: BatchRequest) -> StagedCall:
+        return self._runner(batch.setting.solver).set_up(self._call(batch))
 
     def _probe(self, batch: BatchRequest) -> Capacities:
-        solver = self._loaded(batch.setting.solver)
+        runner = self._runner(batch.setting.solver)
         calls = (self._call(batch._replace(runs=(run,))) for run in batch.runs)
-        return Capacities([solver.capacity(call) for call in calls])
+        return Capacities([runner.capacity(call) for call in calls])
 
     def _warm_up(self, batch: BatchRequest) -> None:
-        """Warms up a user's function. If that raises, the real runs decide."""
+        """Warms up a batch's solver. After an error of its own, the real runs decide."""
         try:
-            self._loaded(batch.setting.solver).warm_up(self._call(batch))
+            self._runner(batch.setting.solver).warm_up(self._call(batch))
         except Exception as error:
-            if gpu_access.is_busy(error) or self._failure(error, batch).kind.ends_worker:
+            if self._failure(error).kind is not FailureKind.ERROR:
                 raise
 
     def _run(self, batch: BatchRequest) -> Iterator[Event]:
@@ -196,7 +185,7 @@ class Worker:
             with noting_suspensions() as suspensions:
                 rows = yield from self._launch(batch)
                 seconds = time.monotonic() - self._batch_started
-            if not (suspensions and tries_left) or timed_by_cpu(setting):
+            if not (suspensions and tries_left) or setting.clock == "cpu":
                 break
             self._overlap.started = None
             yield Running()
@@ -210,27 +199,25 @@ class Worker:
             yield Finished(_for_sending(rows), seconds, sum(row["seconds"] for row in rows))
 
     def _launch(self, batch: BatchRequest) -> Generator[Event, None, list[Row]]:
-        solver, call = self._loaded(batch.setting.solver), self._call(batch)
+        runner, call = self._runner(batch.setting.solver), self._call(batch)
         cpu_columns = {"device_name": self._machine["cpu_model"]}
-        shared = self._machine | (cpu_columns if self._device == "cpu" else solver.gpu_columns())
+        shared = self._machine | (cpu_columns if self._device == "cpu" else runner.gpu_columns())
         shared |= {"started_at": datetime.now(UTC), "launch_id": uuid.uuid4().hex[:16]}
         shared |= {"timing_mode": _timing_mode(batch), "batch": len(batch.runs)}
         self._batch_started = time.monotonic()
-        shared["batch_capacity"] = solver.capacity(call)
+        shared["batch_capacity"] = runner.capacity(call)
         if reports_progress(batch.setting):
-            rows = yield from forwarding_progress(partial(solver.run, call))
-        elif overlaps(batch):
-            rows = self._overlap.run(batch)
+            rows = yield from forwarding_progress(partial(self._overlap.run, batch))
         else:
-            rows = solver.run(call)
+            rows = self._overlap.run(batch)
         if self.monitor:
             shared |= self.monitor.columns(self._batch_started, sum(r["seconds"] for r in rows))
         return [
-            shared | row | _score(trial.instance or call.instance, row, solver.declared)
+            shared | row | _score(trial.instance or call.instance, row)
             for trial, row in zip(call.trials, rows, strict=True)
         ]
 
-    def _failure(self, error: Exception, batch: BatchRequest) -> Failed:
+    def _failure(self, error: Exception) -> Failed:
         if isinstance(error, RefusalError | GpuSetupError | SelfTestError):
             return Failed(FailureKind.REFUSAL, f"on {self._machine['host']}: {error}")
         kind = FailureKind.ERROR
@@ -238,9 +225,7 @@ class Worker:
             kind = FailureKind.MEMORY
         elif isinstance(error, KernelHangError):
             kind = FailureKind.KERNEL_HANG
-        elif isinstance(error, DeviceError) or (
-            self._device == "cuda" and batch.setting.solver.is_gpu_fault(error)
-        ):
+        elif isinstance(error, DeviceError):
             kind = FailureKind.DEVICE
         cause = describe_exception(error)
         seconds = time.monotonic() - self._batch_started
@@ -260,8 +245,5 @@ def _for_sending(rows: list[Row]) -> list[Row] | pa.Table:
     return as_columns(rows, rows[0].keys() - {DATA_KEY})
 
 
-def _score(instance: Instance, row: Row, measured: bool) -> Row:
-    """The length and gap of a row's tour. No search's own word is taken for its length."""
-    length = row["best_length"] if measured else instance.length(row["tour"])
-    gap = gap_percent(length, instance.optimum)
-    return {"status": "ok", "best_length": length, "gap_percent": gap}
+def _score(instance: Instance, row: Row) -> Row:
+    return {"status": "ok", "gap_percent": gap_percent(row["best_length"], instance.optimum)}

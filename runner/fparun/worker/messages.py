@@ -13,7 +13,7 @@ from fpaco.algorithm import Device, Parameters
 from fpaco.instance import Instance
 from fparun.columns import Row
 from fparun.grid.setting import Setting
-from fparun.solvers.protocol import Solver
+from fparun.solvers.spec import SolverSpec
 
 TASK_SECONDS = 1.0
 """Small runs are grouped into tasks this long, so that messages to the driver cost little."""
@@ -51,14 +51,9 @@ def task_seconds(runs_in_launch: int) -> float:
     return SHARED_TASK_SECONDS if runs_in_launch > 1 else TASK_SECONDS
 
 
-def timed_by_cpu(setting: Setting) -> bool:
-    """Whether a setting's times are CPU time, which a busy or suspended machine leaves alone."""
-    return setting.device == "cpu" and setting.solver.declared
-
-
 def reports_progress(setting: Setting) -> bool:
     """Whether a run has only the default timeout, which starts again whenever it advances."""
-    return timed_by_cpu(setting) and setting.timeout is None and setting.hard_limit is not None
+    return setting.clock == "cpu" and setting.timeout is None and setting.hard_limit is not None
 
 
 @dataclass(frozen=True)
@@ -68,8 +63,8 @@ class Task:
     batches: tuple[BatchRequest, ...] = ()
     instances: dict[str, Instance] = field(default_factory=dict)
     """The instances that this worker has not been sent before, by digest."""
-    precompile: tuple[Solver, ...] = ()
-    """Solvers to compile before the batches."""
+    precompile: tuple[SolverSpec, ...] = ()
+    """Solvers to load and compile before the batches."""
 
 
 class FailureKind(Enum):

@@ -7,12 +7,13 @@ before the host turns to anything else, so no launch's time includes another's w
 from collections.abc import Callable
 from contextlib import suppress
 
+from fpaco.search import Progress
 from fparun.columns import Row
-from fparun.solvers.declared import StagedLaunch
+from fparun.solvers.runner import StagedCall
 from fparun.worker.messages import BatchRequest
 
 
-def overlaps(batch: BatchRequest) -> bool:
+def _overlaps(batch: BatchRequest) -> bool:
     """Whether other work may go on during a batch.
 
     A solo run is a latency, and gets the host to itself. A timeout must cover one launch alone.
@@ -23,21 +24,21 @@ def overlaps(batch: BatchRequest) -> bool:
 def may_follow(batch: BatchRequest, following: BatchRequest) -> bool:
     """Whether `following` may be set up during `batch`. It must need no other solver or card."""
     kinds = {(s.algorithm, s.revision, s.gpu) for s in (batch.setting, following.setting)}
-    return overlaps(batch) and overlaps(following) and len(kinds) == 1
+    return _overlaps(batch) and _overlaps(following) and len(kinds) == 1
 
 
 class Overlap:
     """Runs the launches of a task in turn, and starts each before the one before it is scored."""
 
-    def __init__(self, set_up: Callable[[BatchRequest], StagedLaunch]) -> None:
+    def __init__(self, set_up: Callable[[BatchRequest], StagedCall]) -> None:
         self._set_up = set_up
         self.following: BatchRequest | None = None
         """The batch to start as soon as the present one leaves the GPU."""
-        self.started: StagedLaunch | None = None
+        self.started: StagedCall | None = None
         """The launch of that batch, once it has started. The next `run` takes it over."""
         self._started_batch: BatchRequest | None = None
 
-    def run(self, batch: BatchRequest) -> list[Row]:
+    def run(self, batch: BatchRequest, progress: Progress | None = None) -> list[Row]:
         launch, self.started = self.started, None
         if launch is None or batch is not self._started_batch:
             launch = self._set_up(batch)
@@ -47,7 +48,7 @@ class Overlap:
         following = None
         with suppress(Exception):
             following = self._set_up(self.following) if self.following else None
-        launch.finish()
+        launch.finish(progress)
         if following:
             with suppress(Exception):
                 following.start()

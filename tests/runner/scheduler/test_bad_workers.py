@@ -107,7 +107,7 @@ def test_workers_that_cannot_import_a_solver_leave_it_to_another(
     grid_file, local_pool, limit, bad, repetitions
 ):
     local_pool.max_workers = limit
-    spoil(local_pool, bad, "_loaded", RefusalError("no module"))
+    spoil(local_pool, bad, "_runner", RefusalError("no module"))
     path = grid_file("instances: uniform-8-s1\ngrid: {algorithm: 'mine:shuffle'}")
     assert fparun.sweep(path, repetitions=repetitions)["status"].tolist() == ["ok"] * repetitions
 

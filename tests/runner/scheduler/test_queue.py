@@ -2,10 +2,10 @@
 
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
-from fpaco.algorithms import ALGORITHMS
 from fpaco.stop import Stop
 from fparun.grid.plan import plan_runs
 from fparun.grid.setting import Setting
@@ -13,12 +13,12 @@ from fparun.instances import generate
 from fparun.scheduler.packing import capacity_key
 from fparun.scheduler.progress import SweepProgress
 from fparun.scheduler.queue import Schedule
-from fparun.solvers.declared import DeclaredSolver
+from fparun.solvers.lookup import find_solver
 from fparun.worker.messages import WorkerType
 
 SMALL, LARGE = generate("uniform", 10, 1), generate("uniform", 500, 1)
-FPACO = ALGORITHMS["fpaco"]
-ON_CPU = Setting(DeclaredSolver("fpaco", FPACO.revision), "cpu", Stop(2000), FPACO.defaults)
+FPACO = find_solver("fpaco", Path())
+ON_CPU = Setting(FPACO, "cpu", Stop(2000), FPACO.defaults)
 ON_GPU = replace(ON_CPU, device="cuda")
 
 
@@ -81,15 +81,15 @@ def test_an_instance_whose_settings_fill_the_card_keeps_its_own_launches():
     assert [len({run.case.instance for run in launch.runs}) for launch in launches] == [1] * 3
 
 
-def test_a_search_that_does_not_take_several_instances_gets_one_at_a_time(monkeypatch):
-    monkeypatch.setitem(ALGORITHMS, "fpaco", replace(FPACO, several_instances=False))
+def test_a_search_that_does_not_take_several_instances_gets_one_at_a_time():
+    setting = replace(ON_GPU, solver=replace(FPACO, several_instances=False))
     instances = [generate("uniform", 10, seed) for seed in range(3)]
-    launches = drain(plan_runs(instances, [ON_GPU], range(2), 0), capacity=100)
+    launches = drain(plan_runs(instances, [setting], range(2), 0), capacity=100)
     assert [len({run.case for run in launch.runs}) for launch in launches] == [1] * 3
 
 
 def test_only_runs_that_agree_are_packed():
-    solver = DeclaredSolver("fpaco-printed", ALGORITHMS["fpaco-printed"].revision)
+    solver = find_solver("fpaco-printed", Path())
     others = [{"stop": Stop(5)}, {"layout": "wide"}, {"gpu": "T4"}, {"solver": solver}]
     settings = [*varied(ON_GPU, 2), *(replace(ON_GPU, **o) for o in others)]
     launches = drain(plan_runs([SMALL, LARGE], settings, range(2), 0), capacity=1000)

@@ -33,7 +33,9 @@ def test_the_gpu_runs_while_the_next_launch_is_set_up_and_the_last_scored(grid_f
 @pytest.mark.parametrize("entry", ["batch: 1", "batch: 2, timeout: 60"])
 def test_nothing_overlaps_a_solo_run_or_a_timeout(grid_file, pretend_gpus, entry):
     assert fparun.sweep(grid_file(GRID.format(entry)))["status"].tolist() == ["ok"] * 6
-    assert pretend_gpus.stages == []
+    stages = [stage for stage, _ in pretend_gpus.stages]
+    assert stages == ["set up", "start", "finish", "score"] * len({*pretend_gpus.stages[::4]})
+    assert stages
 
 
 def test_launches_that_do_not_fit_in_memory_together_take_turns(grid_file, pretend_gpus):

@@ -58,7 +58,7 @@ def strides(out="out", **options):
 
 
 def source(reference="solver:solve"):
-    return find_solver(reference, Path.cwd()).source
+    return find_solver(reference, Path.cwd()).user_import
 
 
 def as_the_pool_opens(monkeypatch, action):

@@ -15,7 +15,7 @@ import fparun
 from fpaco.algorithms.fpaco.cpu import CpuSearch
 from fpaco.stop import Stop
 from fparun.instances import generate
-from fparun.solvers.function import FunctionSolver
+from fparun.solvers.function_runner import FunctionRunner
 from fparun.solvers.stopwatch import run_function
 from fparun.worker.messages import Failed, FailureKind
 
@@ -61,7 +61,7 @@ def test_a_function_is_warmed_up_once_with_one_whole_iteration(grid_file, local_
     local_pool.max_workers, local_pool.make_worker = 1, lambda device: workers[0]
     entry = "algorithm: 'mine:compiling', iterations: 2, time_limit: 0.09"
     rows = fparun.sweep(one_setting(grid_file, entry, repetitions=2))
-    (solver,) = workers[0]._solvers.values()
+    (solver,) = workers[0]._runners.values()
     with solver._loaded.in_use():
         assert [1, "loop", *[2, "loop", "loop"] * 2] == sys.modules["mine"].CALLS
     assert rows["stop_reason"].tolist() == ["iterations"] * 2
@@ -77,24 +77,24 @@ def test_if_the_warm_up_ends_its_worker_the_runs_decide(grid_file, local_pool, m
     def dying(self, call):
         raise RuntimeError
 
-    monkeypatch.setattr(FunctionSolver, "warm_up", dying)
+    monkeypatch.setattr(FunctionRunner, "warm_up", dying)
     monkeypatch.setattr("fparun.worker.executor.Worker._failure", lambda *_: Failed(kind, "gone"))
     rows = fparun.sweep(one_setting(grid_file, "algorithm: 'mine:shuffle'", repetitions=3))
     assert rows["status"].tolist() == ["ok"] * 3
 
 
 def test_a_function_that_was_suspended_runs_again(grid_file, local_pool, monkeypatch):
-    run, pauses = FunctionSolver.run, [0.3]
+    run, pauses = FunctionRunner._run, [0.3]
 
     def suspended(self, call):
-        (row,) = run(self, call)
+        row = run(self, call)
         if pauses:
             time.sleep(pauses[0])
             signal.raise_signal(signal.SIGCONT)
             row["seconds"] += pauses.pop()
-        return [row]
+        return row
 
-    monkeypatch.setattr(FunctionSolver, "run", suspended)
+    monkeypatch.setattr(FunctionRunner, "_run", suspended)
     rows = fparun.sweep(one_setting(grid_file, "algorithm: 'mine:shuffle', timeout: 0.25"))
     assert (rows["status"].item(), rows["seconds"].item() < 0.25) == ("ok", True)
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from fpaco.source import PACKAGE
 
 CUDA_SUFFIXES = (".cu", ".cuh")
-OUR_PACKAGES = {"fpaco": PACKAGE, "fparun": Path(__file__).parents[1]}
+OUR_PACKAGES = {"fpaco": PACKAGE, "fparun": Path(__file__).parents[2]}
 _LIBRARIES: list[str | Path] = [
     *site.getsitepackages(),
     site.getusersitepackages(),

@@ -12,10 +12,16 @@ from typing import Any
 
 from fpaco.errors import InputError
 from fparun.columns import Row
-from fparun.solvers.data_files import DATA_KEY
 from fparun.solvers.exceptions import describe_exception
-from fparun.solvers.sources import find_sources, is_library, locate, named_data, sources_digest
-from fparun.solvers.user_code import Environment, UserCode
+from fparun.solvers.user_code.data_files import DATA_KEY
+from fparun.solvers.user_code.discovery import (
+    find_sources,
+    is_library,
+    locate,
+    named_data,
+    sources_digest,
+)
+from fparun.solvers.user_code.environment import Environment, UserCode
 
 Function = Callable[..., Any]
 MAX_SOURCE_BYTES = 16 * 2**20
@@ -42,7 +48,7 @@ class Loaded:
 
 
 @dataclass(frozen=True)
-class UserSource:
+class UserImport:
     """The code behind a user's `module:name`, as it was when the grid was read."""
 
     reference: str
@@ -54,7 +60,7 @@ class UserSource:
     def load(self) -> Loaded:
         """Imports it on a worker. Raises `InputError` if that node cannot run this revision."""
         if self.code is None:
-            target, installed = find_source(self.reference)
+            target, installed = find_import(self.reference)
             if installed.revision != self.revision:
                 raise InputError(
                     f"{self.reference} differs from the code that the sweep started with"
@@ -66,8 +72,8 @@ class UserSource:
             return Loaded(_imported(self.reference), environment)
 
 
-def find_source(reference: str, *folders: Path) -> tuple[Any, UserSource]:
-    """What a reference names, and its source. It is looked for in `folders`, then as usual."""
+def find_import(reference: str, *folders: Path) -> tuple[Any, UserImport]:
+    """What a reference names, and how to import it. It is looked for first in `folders`."""
     module, _, name = reference.partition(":")
     if module.endswith(".py") or not all(map(str.isidentifier, f"{module}.{name}".split("."))):
         raise InputError(
@@ -83,7 +89,7 @@ def find_source(reference: str, *folders: Path) -> tuple[Any, UserSource]:
     revision = str(getattr(target, "revision", ""))
     if not (files or revision):
         raise InputError(f"{reference} has no source file; give it a `revision` attribute")
-    return target, UserSource(reference, revision or sources_digest(files), code)
+    return target, UserImport(reference, revision or sources_digest(files), code)
 
 
 def _import_local(reference: str, root: Path, first: tuple[Path, ...]) -> tuple[Any, UserCode]:

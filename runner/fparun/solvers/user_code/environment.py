@@ -14,8 +14,14 @@ from types import CodeType, ModuleType
 
 from fpaco.cache import writable_cache
 from fpaco.errors import InputError
-from fparun.solvers.data_files import ABSENT, WRITTEN, DataFiles, Digests, file_digest
-from fparun.solvers.sources import SourceFile, Sources, absolute, is_library, sources_digest
+from fparun.solvers.user_code.data_files import ABSENT, WRITTEN, DataFiles, Digests, file_digest
+from fparun.solvers.user_code.discovery import (
+    SourceFile,
+    Sources,
+    absolute,
+    is_library,
+    sources_digest,
+)
 from fparun.support.atomic import save_atomically
 
 

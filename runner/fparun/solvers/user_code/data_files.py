@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from fpaco.errors import InputError
-from fparun.solvers.sources import Sources, absolute, is_library
+from fparun.solvers.user_code.discovery import Sources, absolute, is_library
 
 Digests = Mapping[str, str]
 """For each file, by its path within the solver's folder: its digest, `ABSENT` or `WRITTEN`."""

@@ -1,0 +1,1 @@
+"""The code and the data of a custom solver: finding, shipping, importing and watching them."""
