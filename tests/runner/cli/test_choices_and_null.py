@@ -36,10 +36,10 @@ def test_a_sweep_stores_choices_as_text_and_leaves_defaults_out_of_the_setting(r
         ("local_search=3-opt", "3-opt", 200),
         ("local_search=3-opt", "restart_after=null", "3-opt", -1),
     }
-    assert rows["length"].nunique() == 2
+    assert rows["best_length"].nunique() == 2
     for row in rows.itertuples():
         values = {"seed": row.seed, "local_search": row.local_search, "ants": 2, "iterations": 9}
-        assert fpaco.solve(load_instance(INSTANCE), "fpaco", **values).length == row.length
+        assert fpaco.solve(load_instance(INSTANCE), "fpaco", **values).length == row.best_length
 
 
 def test_the_winner_of_a_race_is_read_back_with_its_choice_and_its_null(run):
