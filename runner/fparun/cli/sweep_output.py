@@ -40,20 +40,20 @@ def print_forecasts(forecasts: Mapping[str, Forecast]) -> None:
         seconds = forecast.seconds
         duration = format_duration(seconds) if seconds >= 10 else f"{seconds:.2g}s"
         bound = "at least" if forecast.fuller_launches else "about"
-        total = f"{bound} {duration}" if forecast.measured or forecast.declared else "unknown"
+        total = f"{bound} {duration}" if forecast.measured or forecast.estimated else "unknown"
         print(printable(f"Worker time on {device}: {total}"))
         for model, count in forecast.measured.items():
             print(printable(f"  {counted(count, 'run')} by the folder's rows from {model}"))
         if forecast.fuller_launches:
             print("  Those rows' launches held fewer runs, and fuller ones may take longer.")
-        if forecast.declared:
+        if forecast.estimated:
             basis = "declared costs: the time limit, or a rough time on one CPU core"
-            print(f"  {counted(forecast.declared, 'run')} by {basis}")
+            print(f"  {counted(forecast.estimated, 'run')} by {basis}")
         if forecast.unknown:
             print(
                 f"  {counted(forecast.unknown, 'run')} left out, with no rows and no declared cost"
             )
-    if any(forecast.declared or forecast.unknown for forecast in forecasts.values()):
+    if any(forecast.estimated or forecast.unknown for forecast in forecasts.values()):
         print("To measure it, sweep with --repetitions 1 first; those runs are kept.")
 
 

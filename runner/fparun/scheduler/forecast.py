@@ -1,4 +1,4 @@
-"""Forecasts the worker time of runs that are still to do, from stored rows or declared costs."""
+"""Forecasts the worker time of runs that are still to do, from stored rows or estimated costs."""
 
 import math
 from collections import Counter, defaultdict
@@ -17,13 +17,13 @@ _TIMING = ["seconds", "setup_seconds", "batch", "batch_capacity"]
 
 @dataclass
 class Forecast:
-    """The worker time of the missing runs on one device, and the runs by its source."""
+    """The worker time of the missing runs on one device, and the runs counted by the basis of their times."""
 
     seconds: float = 0.0
     measured: Counter[str] = field(default_factory=Counter)
     """The runs whose case has rows, by the device model of those."""
-    declared: int = 0
-    """The runs that are reckoned by their time limit, or their algorithm's cost on one core."""
+    estimated: int = 0
+    """The runs that are estimated by their time limit, or by their algorithm's cost on one core."""
     unknown: int = 0
     """The runs that `seconds` leaves out."""
     fuller_launches: bool = False
@@ -44,7 +44,7 @@ def forecast(missing: Iterable[Run], parts: Sequence[Path]) -> dict[str, Forecas
             total.fuller_launches |= batch > 2 * timing.batch
         elif case.estimated_seconds:
             total.seconds += count * case.estimated_seconds
-            total.declared += count
+            total.estimated += count
         else:
             total.unknown += count
     return dict(sorted(forecasts.items()))

@@ -12,12 +12,12 @@ Key = TypeVar("Key", bound=Hashable)
 KnownCapacities = Mapping[Hashable, int]
 """How many runs one worker's device holds at once, for each `capacity_key` that was probed."""
 
-_KINSHIPS: tuple[Callable[[Case], Hashable], ...] = (
+_GROUPING_KEYS: tuple[Callable[[Case], Hashable], ...] = (
     lambda case: case,
     lambda case: case.setting,
     lambda case: case.instance,
 )
-"""What a launch's runs had best have in common, so that its time says the most."""
+"""The keys to group runs by, the most specific first."""
 
 
 def batch_key(case: Case) -> Hashable:
@@ -50,11 +50,11 @@ def grouped(runs: Iterable[Run], key: Callable[[Case], Key]) -> dict[Key, list[R
 def split(runs: list[Run], capacity_of: Callable[[Case], int]) -> Iterator[list[Run]]:
     """Splits runs with one `batch_key` into those that are launched together.
 
-    A case that fills the GPU stays apart, and then such a setting, and then such an instance. The
-    rest are packed together.
+    A launch's time says most if its runs are alike. So a case that can fill the GPU gets launches
+    of its own, then a setting that can, and then an instance. The rest are packed together.
     """
-    for kinship in _KINSHIPS:
-        groups, runs = grouped(runs, kinship), []
+    for key in _GROUPING_KEYS:
+        groups, runs = grouped(runs, key), []
         for group in groups.values():
             if len(group) >= MIN_FILL_TO_BATCH * capacity_of(group[0].case):
                 yield group

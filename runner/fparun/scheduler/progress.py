@@ -76,7 +76,7 @@ class SweepProgress:
     def seconds_left(self) -> float | None:
         """The estimated seconds left, or None before the first result.
 
-        An algorithm with no measured run uses its declared cost estimate.
+        An algorithm with no measured run uses its own estimate of its cost.
         """
         if not self.ok:
             return None

@@ -73,7 +73,7 @@ class _RunQueue:
         self.seconds = self.estimated_seconds or math.inf
         """The time of its last launch, or a guess. A run of unknown length ends its task."""
         self.counted = 0
-        """Its part in the schedule's count of launches."""
+        """Its launches, as they were last added to the schedule's count."""
 
     @property
     def launches(self) -> int:

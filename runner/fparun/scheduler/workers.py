@@ -149,7 +149,7 @@ class WorkerGroup:
             surplus = sorted(spare, key=lambda worker: not worker.ready)[wanted:]
             at_work = any(worker.launches for worker in ready_workers)
             for worker in surplus:
-                # A launch in flight may come back, and must not meet the same bad device anew.
+                # An excluded worker keeps its bad device from any launch that may yet be retried.
                 if not ((worker.ready and schedule) or (worker.excluded and at_work)):
                     self.stop_worker(worker)
         self._log_if_waiting(waiting=bool(schedule) and not (ready_workers or locked_out))

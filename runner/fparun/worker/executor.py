@@ -54,7 +54,7 @@ MAX_TASK_OVERRUN = 2
 MIN_ROWS_AS_COLUMNS = 64
 """Fewer rows travel faster as dicts."""
 MAX_TRIES_WHEN_SUSPENDED = 3
-"""A tool that throttles a process stops it all the time, so the last try counts in any case."""
+"""The last try counts even if it was suspended, as a throttled process always is."""
 KEPT_AFTER_OVERRUN = (
     "seconds",
     "setup_seconds",
@@ -239,7 +239,7 @@ def _timing_mode(batch: BatchRequest) -> TimingMode:
 
 
 def _for_sending(rows: list[Row]) -> list[Row] | pa.Table:
-    """Many rows as columns, unless they name data files, which the store checks row by row."""
+    """The rows, as columns if they are many. The store checks data files row by row."""
     if len(rows) < MIN_ROWS_AS_COLUMNS or rows[0].get(DATA_KEY):
         return rows
     return as_columns(rows, rows[0].keys() - {DATA_KEY})

@@ -10,7 +10,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
+
+import psutil
 
 from fpaco.algorithm import Device
 from fpaco.cuda import nvidia
@@ -42,9 +43,9 @@ class Isolation:
         """Kills each child that a run has left at work, with its descendants. Idle ones stay."""
         if sys.platform == "linux" and _has_live_children() and _busy_families():
             time.sleep(SETTLE_SECONDS)
-            for pid in _busy_families():
-                with suppress(ProcessLookupError, PermissionError):
-                    os.kill(pid, signal.SIGKILL)
+            for process in _busy_families():
+                with suppress(psutil.Error):
+                    process.kill()
 
 
 @contextmanager
@@ -100,23 +101,12 @@ def _has_live_children() -> bool:
     return True
 
 
-class _Process(NamedTuple):
-    pid: int
-    running: bool
-
-
-def _busy_families() -> list[int]:
+def _busy_families() -> list[psutil.Process]:
     """Each child of this process with all its descendants, where any of them is running."""
-    children: dict[int, list[_Process]] = {}
-    for path in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError, ValueError):  # it has ended meanwhile
-            state, parent, *_ = (path / "stat").read_bytes().rpartition(b")")[2].split()
-            children.setdefault(int(parent), []).append(_Process(int(path.name), state == b"R"))
-    busy: list[int] = []
-    for child in children.get(os.getpid(), []):
-        family = [child]
-        for member in family:
-            family.extend(children.get(member.pid, []))
-        if any(member.running for member in family):
-            busy += (member.pid for member in family)
+    busy = []
+    for child in psutil.Process().children():
+        with suppress(psutil.Error):  # it has ended meanwhile
+            family = [child, *child.children(recursive=True)]
+            if any(member.status() == psutil.STATUS_RUNNING for member in family):
+                busy += family
     return busy

@@ -78,7 +78,7 @@ class DataFiles:
             self.digests[name] = file_digest(path)
 
     def _is_new(self, path: Path) -> bool:
-        """Whether a file dates from this call, as the output of a program that it ran would."""
+        """Whether a file was written during this call, perhaps by a program that it ran."""
         return path.exists() and path.stat().st_mtime >= self._started
 
     def _name(self, path: Path) -> str | None:
