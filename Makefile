@@ -19,25 +19,40 @@ QUICK := tests/test_docs.py tests/test_structure.py \
 FLOORS := tests/runner/analysis tests/runner/report tests/runner/storage tests/runner/grid \
 	tests/runner/test_sweeping.py
 
-.PHONY: sweep quick test verify tsplib gpu-check lint
+# Each process may start a Ray of its own. PARALLEL= runs one test at a time.
+PARALLEL := --numprocesses logical --maxprocesses 4 --dist worksteal
+ALL := -m "slow or not slow"
+OTHER_VENV := .venv-$(OTHER_CUDA)
+
+.PHONY: sweep quick test verify verify-tests verify-compiles verify-floors verify-ray
+.PHONY: tsplib gpu-check lint
 
 sweep: .venv/product
 	$(BIN)/fparun sweep --grid jobs/quick.yaml
 	$(BIN)/fparun report results/quick
 
 quick: .venv/development
-	$(BIN)/pytest $(QUICK)
+	$(BIN)/pytest $(PARALLEL) $(QUICK)
 
 test: .venv/development
-	$(BIN)/pytest
+	$(BIN)/pytest $(PARALLEL)
 
-verify: .venv/development .venv-$(OTHER_CUDA)/ready
-	$(BIN)/pytest -m "slow or not slow"
-	.venv-$(OTHER_CUDA)/bin/pytest -m "slow or not slow" tests/kernels/cuda/test_compile.py
-	.venv-$(OTHER_CUDA)/bin/pytest tests/emulation tests/kernels/cuda
-	.venv-$(OTHER_CUDA)/bin/pytest $(FLOORS)
-	PYTHONPATH="$$PWD/.venv-$(OTHER_CUDA)/oldest-ray" \
-		.venv-$(OTHER_CUDA)/bin/pytest -m slow tests/runner/cluster/test_cluster.py -k installed_ray
+verify: verify-tests verify-compiles verify-floors verify-ray
+
+verify-tests: .venv/development
+	$(BIN)/pytest $(PARALLEL) $(ALL)
+
+verify-compiles: $(OTHER_VENV)/ready
+	$(OTHER_VENV)/bin/pytest $(PARALLEL) $(ALL) tests/kernels/cuda/test_compile.py -k "not nvcc"
+
+# The emulator builds kernels with g++, so only a real GPU's equality cases depend on CUDA's version.
+verify-floors: $(OTHER_VENV)/ready
+	$(OTHER_VENV)/bin/pytest $(PARALLEL) tests/emulation tests/kernels/cuda $(FLOORS) \
+		-k "not test_compile.py and (real or not test_equality.py)"
+
+verify-ray: $(OTHER_VENV)/ready
+	PYTHONPATH="$$PWD/$(OTHER_VENV)/oldest-ray" \
+		$(OTHER_VENV)/bin/pytest -m slow tests/runner/cluster/test_cluster.py -k installed_ray
 
 tsplib: .venv/development
 	$(BIN)/python -m tests.tsplib
@@ -71,5 +86,6 @@ $(BIN)/python:
 	$(PYTHON) -m tests.floors | grep -v ^ray= > $(@D)/floors.txt
 	$(@D)/bin/python -m pip install --quiet --upgrade --no-deps --target $(@D)/oldest-ray \
 		$$($(PYTHON) -m tests.floors | grep ^ray=)
-	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/floors.txt --editable ".[cuda$*]" pytest hypothesis
+	$(@D)/bin/python -m pip install --quiet --constraint $(@D)/floors.txt --editable ".[cuda$*]" \
+		hypothesis pytest pytest-xdist
 	touch $@

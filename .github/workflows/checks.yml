@@ -13,7 +13,7 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 180
+    timeout-minutes: 90
     strategy:
       fail-fast: false
       matrix:
@@ -28,6 +28,7 @@ jobs:
         with:
           path: .tsplib_cache
           key: tsplib-${{ hashFiles('tests/tsplib.py') }}
-      - run: .ci/run
+      - if: github.event_name != 'schedule'
+        run: .ci/run
       - if: github.event_name == 'schedule'
-        run: make verify
+        run: make --keep-going tsplib verify lint

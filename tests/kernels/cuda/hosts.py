@@ -2,7 +2,6 @@
 
 import pytest
 
-from benchmarks.gpu_check.cases import VARIANTS
 from fpaco.cuda.devices import gpu_unavailable_reason
 from tests.emulation import Machine
 from tests.kernels.cuda.compiling import SMALL_CARD
@@ -30,14 +29,3 @@ def name_of(value):
 def slow(*values):
     """Parameters that are left to `make verify`."""
     return pytest.param(*values, marks=pytest.mark.slow)
-
-
-def variants(*quick):
-    """Every variant as a parameter. Of those with options, only the `quick` ones are not slow."""
-    return [
-        variant if not variant.values or variant.values in quick else slow(variant)
-        for variant in VARIANTS
-    ]
-
-
-BOTH_OPTIONS = (("candidates", 16), ("local_search", "3-opt"))

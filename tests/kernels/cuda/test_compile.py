@@ -11,9 +11,14 @@ from fpaco.cuda.launch import COMPILE_OPTIONS, WARP, KernelSpec
 from fpaco.source import PACKAGE
 from tests.emulation.cards import MODELS
 from tests.kernels.cuda.compiling import CARDS, compile_for
-from tests.kernels.cuda.hosts import BOTH_OPTIONS, variants
+from tests.kernels.cuda.covering import MAIN, PLAIN, slow_except
 
 CITIES_AND_ANTS = ((2, 1), (51, 200), (105, 200), (128, 33), (300, 1100), (1024, 200))
+CLOSE_TO_SPILLING = [
+    *((variant, "volta") for variant in PLAIN if "volta" in CARDS),
+    *((variant, CARDS[-1]) for variant in MAIN),
+]
+"""The code for Volta, and for the cards after Hopper, needs more registers than the others'."""
 SOURCES = sorted(PACKAGE.rglob("*.cu"))
 
 
@@ -33,21 +38,30 @@ def check_kernels(case, model):
 
 
 @pytest.mark.parametrize("card", [CARDS[0], CARDS[-1]])
-@pytest.mark.parametrize("variant", variants(), ids=str)
+@pytest.mark.parametrize("variant", PLAIN, ids=str)
 def test_the_papers_setting_on_the_oldest_and_the_newest_card(variant, card):
     check_kernels(Case(variant, 51, (200,)), MODELS[card])
 
 
-@pytest.mark.parametrize("variant", variants(BOTH_OPTIONS), ids=str)
+@pytest.mark.parametrize("variant", slow_except(PLAIN), ids=str)
 def test_every_placement_in_shared_memory(variant):
     for case in placement_cases(variant, MODELS["turing"].card):
         check_kernels(case, MODELS["turing"])
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("card", CARDS)
 @pytest.mark.parametrize("variant", VARIANTS, ids=str)
-def test_every_card_over_sizes_and_ants(variant, card):
+def test_every_card_with_the_shapes_in_turn(variant):
+    """Each variant starts at another shape, so every card meets every shape too."""
+    assert min(len(CARDS), len(VARIANTS)) >= len(CITIES_AND_ANTS)
+    for turn, card in enumerate(CARDS, VARIANTS.index(variant)):
+        cities, ants = CITIES_AND_ANTS[turn % len(CITIES_AND_ANTS)]
+        check_kernels(Case(variant, cities, (ants,)), MODELS[card])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("variant", "card"), CLOSE_TO_SPILLING, ids=str)
+def test_every_placement_and_shape_where_registers_are_scarce(variant, card):
     for case in placement_cases(variant, MODELS[card].card):
         check_kernels(case, MODELS[card])
     for cities, ants in CITIES_AND_ANTS:

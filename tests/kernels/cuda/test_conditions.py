@@ -15,6 +15,7 @@ from fpaco.stop import Stop
 from tests.emulation import journal
 from tests.emulation.cards import MODELS
 from tests.emulation.host import Host, shared_host
+from tests.kernels.cuda.covering import PLAIN, slow_except
 from tests.kernels.cuda.hosts import CURRENT, REAL, SMALL, WRONG_RANDOM_NUMBERS, name_of, slow
 
 FIRST = DEFAULT_VARIANTS[0]
@@ -185,7 +186,7 @@ def run_too_many_then_few(case):
     return run(case)
 
 
-@pytest.mark.parametrize("variant", [FIRST, *map(slow, DEFAULT_VARIANTS[1:])], ids=str)
+@pytest.mark.parametrize("variant", slow_except([FIRST], PLAIN), ids=str)
 def test_running_out_of_memory_leaves_the_gpu_usable(variant):
     case = representative(variant)
     with Host(replace(SMALL, allocatable=2 * MB)) as host:
@@ -230,7 +231,7 @@ def run_twice_in_vain(case):
     return str(failure.value)
 
 
-@pytest.mark.parametrize("variant", [FIRST, *map(slow, DEFAULT_VARIANTS[1:])], ids=str)
+@pytest.mark.parametrize("variant", slow_except([FIRST], PLAIN), ids=str)
 def test_a_kernel_that_differs_from_its_cpu_reference_gives_no_outcome(variant):
     with Host(replace(SMALL, miscompile=WRONG_RANDOM_NUMBERS)) as host:
         message = host.call(run_twice_in_vain, representative(variant))

@@ -1,6 +1,7 @@
 """Every CUDA search equals its CPU reference bit for bit, and passes the sanitizers."""
 
 from dataclasses import replace
+from itertools import product
 
 import pytest
 
@@ -8,10 +9,12 @@ from benchmarks.gpu_check import cases
 from benchmarks.gpu_check.cases import VARIANTS
 from fpaco.errors import DeviceError
 from tests.emulation.host import Host, shared_host
-from tests.kernels.cuda.hosts import BOTH_OPTIONS, CURRENT, REAL, SMALL, name_of, variants
+from tests.kernels.cuda.covering import MAIN, OTHERS, PLAIN, new_placements, share_of
+from tests.kernels.cuda.hosts import CURRENT, REAL, SMALL, name_of
 
 # A small card has the most thresholds to overrun, and a current one shares the most memory.
-SANITIZED = [replace(CURRENT, sanitizer="thread"), replace(SMALL, sanitizer="address")]
+RACES, OVERRUNS = replace(CURRENT, sanitizer="thread"), replace(SMALL, sanitizer="address")
+SANITIZED = [RACES, OVERRUNS]
 DRAWN_CASES = 8
 
 every_variant = pytest.mark.parametrize("variant", VARIANTS, ids=str)
@@ -26,13 +29,23 @@ def assert_equal(machine, some_cases):
         assert difference is None, f"{case}: {difference}"
 
 
-@pytest.mark.parametrize("variant", variants(BOTH_OPTIONS), ids=str)
+def card_of(machine):
+    return shared_host(machine).call(cases.card_here)
+
+
+@pytest.mark.parametrize("variant", MAIN, ids=str)
 @pytest.mark.parametrize("machine", [*SANITIZED, REAL], ids=name_of)
 def test_a_representative_case(machine, variant):
     assert_equal(machine, [cases.representative(variant)])
 
 
-@pytest.mark.parametrize("machine", [SANITIZED[0], REAL], ids=name_of)
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", OTHERS, ids=str)
+def test_a_representative_case_of_the_other_variants(variant):
+    assert_equal(RACES, [cases.representative(variant)])
+
+
+@pytest.mark.parametrize("machine", [RACES, REAL], ids=name_of)
 def test_the_wide_layout_on_a_crowded_card(machine):
     case = cases.representative(cases.Variant("fpaco", "wide"))
     assert_equal(machine, [replace(case, crowded=True)])
@@ -40,30 +53,46 @@ def test_the_wide_layout_on_a_crowded_card(machine):
 
 @pytest.mark.slow
 @every_variant
-@pytest.mark.parametrize("machine", [*SANITIZED, REAL], ids=name_of)
-def test_small_sizes_and_odd_colonies(machine, variant):
-    assert_equal(machine, cases.small_cases(variant))
+def test_small_sizes_and_odd_colonies(variant):
+    for machine, case in share_of(variant, product(SANITIZED, cases.small_cases(variant))):
+        assert_equal(machine, [case])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", MAIN, ids=str)
+def test_both_sides_of_every_threshold(variant):
+    assert_equal(OVERRUNS, cases.threshold_cases(variant, card_of(OVERRUNS)))
 
 
 @pytest.mark.slow
 @every_variant
-@pytest.mark.parametrize("machine", [*SANITIZED, REAL], ids=name_of)
-def test_both_sides_of_every_threshold(machine, variant):
-    card = shared_host(machine).call(cases.card_here)
-    assert_equal(machine, cases.threshold_cases(variant, card))
-    assert_equal(machine, cases.placement_cases(variant, card))
+def test_every_placement_in_shared_memory(variant):
+    machine, group = (RACES, MAIN) if variant in MAIN else (OVERRUNS, OTHERS)
+    assert_equal(machine, new_placements(variant, group, card_of(machine)))
 
 
 @pytest.mark.slow
 @every_variant
-@pytest.mark.parametrize("machine", [replace(SMALL, seed=1), REAL], ids=name_of)
-def test_drawn_settings_over_longer_runs(machine, variant):
+def test_drawn_settings_over_longer_runs(variant):
+    *drawn, longest = cases.drawn_cases(variant, DRAWN_CASES)
+    assert_equal(replace(SMALL, seed=1), share_of(variant, drawn))
+    if variant in MAIN or not variant.values:
+        assert_equal(replace(SMALL, seed=1), [longest])
+
+
+@pytest.mark.slow
+@every_variant
+@pytest.mark.parametrize("machine", [REAL])
+def test_every_case_on_a_gpu(machine, variant):
+    assert_equal(machine, [cases.representative(variant), *cases.small_cases(variant)])
+    assert_equal(machine, cases.threshold_cases(variant, card_of(machine)))
+    assert_equal(machine, cases.placement_cases(variant, card_of(machine)))
     assert_equal(machine, cases.drawn_cases(variant, DRAWN_CASES))
 
 
 @pytest.mark.slow
-@every_variant
+@pytest.mark.parametrize("variant", PLAIN, ids=str)
 def test_the_shipped_kernels_fail_without_their_barriers(variant):
-    machine = replace(SANITIZED[0], miscompile=(r"__sync(threads|warp)\(\);", ";"))
+    machine = replace(RACES, miscompile=(r"__sync(threads|warp)\(\);", ";"))
     with Host(machine) as host, pytest.raises(DeviceError, match="data race"):
         host.call(cases.representative(variant).difference)

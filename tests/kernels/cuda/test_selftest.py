@@ -1,6 +1,7 @@
 """The self-test catches a fault in each branch that otherwise only a long run would reach."""
 
 from dataclasses import replace
+from itertools import cycle
 
 import pytest
 
@@ -8,7 +9,8 @@ from benchmarks.gpu_check.cases import make_instance
 from fpaco import solve
 from fpaco.errors import SelfTestError
 from tests.emulation.host import Host
-from tests.kernels.cuda.hosts import BOTH_OPTIONS, CURRENT, slow
+from tests.kernels.cuda.covering import BOTH_OPTIONS
+from tests.kernels.cuda.hosts import CURRENT, slow
 
 FPACO_FAULTS = {
     "restart": (r"stalled >= params.restart_after", "stalled >= 10 * params.restart_after"),
@@ -54,8 +56,10 @@ def run_one_iteration(algorithm, layout, cities=20, parameters=None):
     )
 
 
-@pytest.mark.parametrize("layout", ["wide", slow("block")])
-@pytest.mark.parametrize("fault", ["restart", *map(slow, list(FPACO_FAULTS)[1:])])
+# The layouts share these branches, so they take turns.
+@pytest.mark.parametrize(
+    ("fault", "layout"), [("restart", "wide"), *map(slow, FPACO_FAULTS, cycle(["block", "wide"]))]
+)
 def test_a_fault_in_a_rare_branch_of_fpaco(fault, layout):
     machine = replace(CURRENT, miscompile=FPACO_FAULTS[fault])
     with Host(machine) as host, pytest.raises(SelfTestError):
