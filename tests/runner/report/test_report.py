@@ -176,7 +176,7 @@ def test_a_users_own_files_are_never_replaced(tmp_path, quickly):
     mine = [paper / "index.html", paper / "tables/summary.tex"]
     for path in mine:
         path.write_text("mine")
-    with pytest.raises(InputError, match=r"tables/summary\.tex, index\.html"):
+    with pytest.raises(InputError, match=r"tables/summary\.tex and index\.html"):
         quickly(folder, paper)
     assert {path: path.read_text() for path in paper.rglob("*.*")} == dict.fromkeys(mine, "mine")
 
