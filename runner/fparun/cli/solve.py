@@ -61,13 +61,13 @@ def solve(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="One of the algorithms below, or your own as module:NAME. "
+            help="One of the algorithms below, or a custom solver as module:NAME. "
             "[default: fpaco-large, or fpaco for a GPU, --history or a parameter that only it has]",
         ),
     ] = None,
     option: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="A parameter of your own solver. Repeatable."),
+        typer.Option(metavar="NAME=VALUE", help="A parameter of a custom solver. Repeatable."),
     ] = None,
     device: Annotated[str, typer.Option(metavar="auto|cuda|cpu", help="Where to run.")] = "auto",
     layout: Annotated[
