@@ -17,7 +17,7 @@ _TIMING = ["seconds", "setup_seconds", "batch", "batch_capacity"]
 
 @dataclass
 class Forecast:
-    """The worker time of the missing runs on one device, and the runs counted by the basis of their times."""
+    """The worker time of the missing runs on one device, and what it rests on."""
 
     seconds: float = 0.0
     measured: Counter[str] = field(default_factory=Counter)
