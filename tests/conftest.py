@@ -5,7 +5,6 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from fparun.solvers import fingerprints
 from tests.needs import TSPLIB, require
 
 settings.register_profile(
@@ -37,12 +36,4 @@ def no_downloads():
     """Keeps every test, and every process that it starts, away from the public hosts."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("FPARUN_MIRROR", "none")
-        yield
-
-
-@pytest.fixture(autouse=True, scope="session")
-def unedited_algorithms():
-    """Spares each grid a compile. `test_fingerprints.py` checks what this takes on trust."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fingerprints, "_is_as_declared", lambda declared: True)
         yield

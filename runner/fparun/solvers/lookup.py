@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from fpaco.algorithm import Algorithm, unknown_cost
 from fpaco.algorithms import algorithm_named
 from fpaco.errors import InputError
-from fparun.solvers.fingerprints import revision_of
+from fparun.solvers.revisions import revision_of
 from fparun.solvers.search_runner import SearchRunner
 from fparun.solvers.spec import SolverSpec
 
@@ -69,6 +69,7 @@ def _function_spec(function: Callable[..., object], user_import: "UserImport") -
         iterations=None,
         searches={"cpu": "", "cuda": ""},
         estimated_seconds=unknown_cost,
+        threaded=True,
         runner=FunctionRunner,
         user_import=user_import,
         options=_signature_of(function),

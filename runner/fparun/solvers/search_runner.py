@@ -13,7 +13,7 @@ from fpaco.errors import InputError
 from fpaco.loading import cpu_search
 from fpaco.search import ColonyHistory, Outcome, Progress
 from fpaco.stop import Stop
-from fparun.solvers.fingerprints import revision_of
+from fparun.solvers.revisions import revision_of
 from fparun.solvers.runner import BlockingCall, SolverCall, StagedCall
 from fparun.solvers.spec import SolverSpec
 from fparun.version import __version__
@@ -108,7 +108,7 @@ def _row(outcome: Outcome) -> "Row":
         "trace_seconds": outcome.trace.seconds,
         "trace_length": outcome.trace.lengths,
         "seconds": outcome.seconds,
-        "cpu_seconds": outcome.seconds if outcome.device == "cpu" else None,
+        "cpu_seconds": outcome.cpu_seconds,
         "setup_seconds": outcome.setup_seconds,
         "layout": outcome.layout,
         "device_bytes": outcome.device_bytes,

@@ -16,7 +16,7 @@ from fparun.columns import PARAMETERS, STOPS, Row
 from fparun.gaps import ROUNDING, gap_percent
 from fparun.grid.plan import case_key, run_id
 from fparun.setting_text import parse_setting
-from fparun.solvers.fingerprints import revision_of
+from fparun.solvers.revisions import revision_of
 from fparun.solvers.stored import built_in
 from fparun.storage.location import locate
 from fparun.storage.reader import load_results, stored_instance

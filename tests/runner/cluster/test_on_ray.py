@@ -92,7 +92,6 @@ def test_compiling_is_announced_once_and_is_outside_the_timeout(grid_file, monke
     path = grid_file("instances: uniform-8-s1\ngrid: {iterations: 5, timeout: 1}\nrepetitions: 8")
     with Driver(path, "out", "--device", "cpu") as driver:
         driver.finish()
-    # After an edit to the source, the check of its fingerprint is what compiles.
     assert len(re.findall("Compiling fpaco|Checking the results of fpaco", driver.said)) == 1
 
 

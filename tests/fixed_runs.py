@@ -1,12 +1,13 @@
-"""The fixed runs whose results are a built-in algorithm's fingerprint.
+"""The fixed runs whose results `fingerprints.json` pins for each built-in algorithm.
 
-`python -m fparun.solvers.fixed_runs renew [NAME...]` writes them into `fingerprints.json`.
+`python -m tests.fixed_runs [NAME...]` checks them, and declares the present source as unchanged.
 """
 
 import hashlib
 import json
 import sys
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from fpaco.errors import InputError
 from fpaco.instance import Instance
 from fpaco.loading import cpu_search
 from fpaco.search import Batch, Colony
-from fparun.solvers.fingerprints import DECLARED, declared_fingerprints, source_state
+from fpaco.source import algorithm_digest
+from fparun.solvers import revisions
 
+PINNED = Path(__file__).with_name("fingerprints.json")
 CITIES = {"symmetric": 400, "asymmetric": 60}
 """So many that an algorithm with local search does not find the best tour at once."""
 ITERATIONS = 60
@@ -43,28 +46,27 @@ def measured(algorithm: Algorithm, declared: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def measured_revision(algorithm: Algorithm) -> str:
-    """The algorithm's revision, with its fingerprint as a suffix unless that is as declared."""
-    declared = declared_fingerprints()[algorithm.name]
-    found = measured(algorithm, declared)
-    if found.items() <= declared.items():
-        return algorithm.revision
-    return f"{algorithm.revision}+{_digest(found)}"
+def pinned() -> dict[str, Any]:
+    """For each algorithm: its `revision`, its `defaults` and the results of its `runs`."""
+    return json.loads(PINNED.read_bytes())
 
 
 def renew(names: Sequence[str]) -> None:
-    """Declares the present results. Those of a declared revision may be added to, not changed."""
-    fingerprints = declared_fingerprints()
+    """Pins the present results and declares their source. A revision's results cannot change."""
+    fingerprints, declared = pinned(), json.loads(revisions.DECLARED.read_bytes())
     for name in names:
         algorithm, old = ALGORITHMS[name], fingerprints.get(name, {})
-        runs = wanted_runs(algorithm)
-        if old.get("revision") == algorithm.revision:
-            if measured_revision(algorithm) != algorithm.revision:
-                sys.exit(f"the results or defaults of {name} have changed; raise its revision")
-            runs = [*old["runs"], *runs]
-        fingerprint = measured(algorithm, {"defaults": _defaults(algorithm), "runs": runs})
-        fingerprints[name] = {"source": source_state(), **fingerprint}
-    DECLARED.write_text(json.dumps(fingerprints, indent=2) + "\n", encoding="utf-8")
+        kept = old if old.get("revision") == algorithm.revision else {"defaults": {}, "runs": {}}
+        runs = dict.fromkeys([*kept["runs"], *wanted_runs(algorithm)])
+        new = measured(
+            algorithm, {"defaults": kept["defaults"] | _defaults(algorithm), "runs": runs}
+        )
+        if not all(kept[part].items() <= new[part].items() for part in ("defaults", "runs")):
+            sys.exit(f"the results or defaults of {name} have changed; raise its revision")
+        source = algorithm_digest(algorithm.searches["cpu"])
+        fingerprints[name], declared[name] = new, {"revision": algorithm.revision, "source": source}
+    for path, content in ((PINNED, fingerprints), (revisions.DECLARED, declared)):
+        path.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
 
 
 def _settings(algorithm: Algorithm) -> Iterator[Parameters]:
@@ -108,10 +110,4 @@ def _digest(facts: object) -> str:
 
 
 if __name__ == "__main__":
-    match sys.argv[1:]:
-        case ["revision", name]:
-            print(measured_revision(ALGORITHMS[name]))
-        case ["renew", *names]:
-            renew(names or list(ALGORITHMS))
-        case _:
-            sys.exit(__doc__)
+    renew(sys.argv[1:] or list(ALGORITHMS))
