@@ -17,10 +17,10 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 from fpaco.cache import writable_cache
-from fpaco.source import PACKAGE, files_digest
+from fpaco.source import ALGORITHMS_FOLDER, PACKAGE, files_digest, files_of_algorithm
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,7 +34,16 @@ _FunctionCache: Any = FunctionCache  # which has no annotations
 
 
 class _Cache(_FunctionCache):  # type: ignore[misc]
-    """Numba's cache, except that a damaged file or a full disk costs only a compile."""
+    """Numba's cache, except that a damaged file or a full disk costs only a compile.
+
+    The folder's name stands for the source, so a file's path and time do not count, and a new
+    install or checkout of the same code compiles nothing.
+    """
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        super().__init__(function)
+        index_file: Any = IndexDataCacheFile
+        self._cache_file = index_file(str(folder), self._impl.filename_base, source_stamp=0)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -51,15 +60,15 @@ class _Cache(_FunctionCache):  # type: ignore[misc]
 
 def entry(function: Function) -> Function:
     """Compiles a function that Python calls, and caches it with everything that it calls."""
-    dispatcher: Any = numba.njit(**_LEAN)(function)
+    dispatcher: Any = numba.njit(nogil=True, **_LEAN)(function)
     # Numba reads the folder as it makes the cache; other users of Numba keep theirs.
     config: Any = numba.config
     module, theirs = Path(inspect.getfile(function)), config.CACHE_DIR
     # A user's module may import others, and the runner has named Numba's folder after them all.
     subfolder = "" if module.is_relative_to(PACKAGE) else _digest(theirs)
-    config.CACHE_DIR = str(cache_folder(module) / subfolder)
+    config.CACHE_DIR = str(folder := cache_folder(module) / subfolder)
     try:
-        dispatcher._cache = _Cache(function)
+        dispatcher._cache = _Cache(function, folder)
     finally:
         config.CACHE_DIR = theirs
     return cast(Function, dispatcher)
@@ -88,9 +97,7 @@ def cache_folder(module: Path) -> Path:
 @contextmanager
 def compiling_once(module: Path, announce: Callable[[], None]) -> Iterator[None]:
     """Lets one process on this machine compile a module, while the others wait for its cache."""
-    # Numba's cache also depends on these.
-    saved = max(path.stat().st_mtime_ns for path in module.parent.glob("*.py"))
-    done = cache_folder(module) / f"{_digest(str(module), saved, sys.version_info[:2])}.done"
+    done = cache_folder(module) / f"{module.stem}-{sys.implementation.cache_tag}.done"
     if done.exists():
         yield
         return
@@ -109,21 +116,17 @@ def compiling_once(module: Path, announce: Callable[[], None]) -> Iterator[None]
 
 
 def _compilable_files(module: Path) -> list[Path]:
-    """The files whose code a module may compile.
-
-    They are all of ours, except other algorithms' folders and the code that drives a GPU.
-    """
-    algorithms = PACKAGE / "algorithms"
-    files = sorted(path for path in PACKAGE.rglob("*.py") if not drives_gpu(path))
-    if not module.is_relative_to(algorithms):
-        return [*files, module]
-    usable = (module.parent, algorithms / "common")
-    return [path for path in files if path.parent in usable or not path.is_relative_to(algorithms)]
+    """The files whose code a module may compile."""
+    if not module.is_relative_to(ALGORITHMS_FOLDER):
+        return [*sorted(PACKAGE.rglob("*.py")), module]
+    files = files_of_algorithm(module.parent)
+    return [path for path in files if path.suffix == ".py" and not is_never_compiled(path)]
 
 
-def drives_gpu(path: Path) -> bool:
-    """Whether a file is host code for a GPU. Compiled code shares only launch.py's constants."""
-    return "cuda" in (path.parent.name, path.stem) and path.stem != "launch"
+def is_never_compiled(path: Path) -> bool:
+    """Whether a file is host code that no built-in algorithm's compiled code depends on."""
+    names = {path.parent.name, path.stem}
+    return bool(names & {"cuda", "plugin", "solving"}) and path.stem != "launch"
 
 
 def _digest(*facts: object) -> str:
