@@ -5,7 +5,7 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from fpaco.cpu.jit import drives_gpu
+from fpaco.cpu.jit import is_never_compiled
 from tests.needs import ROOT
 
 MODULES = {
@@ -32,8 +32,8 @@ def test_there_is_no_import_cycle():
 
 # Each module or package may import only those before it.
 LAYERS = {
-    "fpaco": """errors lazy arrays cache source algorithm stop cpu numerics metrics instance
-        scaling search loading cuda algorithms plugin solving""",
+    "fpaco": """errors lazy arrays cache source clocks seeding algorithm stop cpu numerics metrics
+        instance scaling search loading cuda algorithms plugin solving""",
     "fparun": """errors version columns gaps setting_text support instances solvers grid storage
         worker scheduler cluster verification analysis report sweeping tuning cli __main__""",
 }
@@ -77,7 +77,8 @@ def test_only_its_home_imports(package, home):
 
 
 def test_compiled_code_imports_nothing_that_its_cache_ignores():
-    compiled = [module for module in MODULES if "fpaco.cpu.jit" in set(imports_of(module))]
+    built_in = [module for module in MODULES if module.startswith("fpaco.algorithms.")]
+    compiled = [module for module in built_in if "fpaco.cpu.jit" in set(imports_of(module))]
     imported = {name for module in compiled for name in imports_of(module) if name in MODULES}
     assert "fpaco.cuda.launch" in imported
-    assert [name for name in imported if drives_gpu(MODULES[name])] == []
+    assert [name for name in imported if is_never_compiled(MODULES[name])] == []

@@ -114,6 +114,7 @@ RHO = Parameter("rho", "share of the pheromone that evaporates", 0, 1, exclusive
 CANDIDATES = Parameter(
     "candidates", "nearest cities tried first; 0 is no list", 0, 32, integer=True
 )
+THREADS = Parameter("threads", "cores of one run on the CPU", 1, 1024, integer=True)
 LOCAL_SEARCH = Choice(
     "local_search", "moves that improve one tour of each iteration", ("none", "2-opt", "3-opt")
 )
@@ -164,6 +165,12 @@ class Algorithm:
     estimated_seconds: Callable[[int, Parameters], float]
     """Rough seconds per iteration on one core, by city count. It only orders and groups runs."""
     max_cities: int | None = None
+    max_cities_with_candidates: int | None = None
+    """The limit when `candidates` is above 0, if that is a higher one."""
+    min_cities_for_gpu: int = 0
+    """Below this, a single run with `device="auto"` stays on the CPU, where it is faster."""
+    threaded: bool = False
+    """Whether a run on the CPU can use several `threads`."""
     asymmetric: bool = True
     """Whether it takes instances whose distances depend on the direction."""
     baseline: bool = False
@@ -205,13 +212,26 @@ class Algorithm:
         if layout not in (known := ("auto", *self.layouts)):
             raise InputError(f"{self.name} has no layout {layout!r}; {suggestion(layout, known)}")
 
+    def check_threads(self, threads: int) -> None:
+        if threads > 1 and not self.threaded:
+            raise InputError(f"{self.name} runs on one core, so threads must be 1")
+
+    def city_limit(self, parameters: Parameters) -> int | None:
+        """The most cities that it takes with these parameters, or None for any number."""
+        if parameters.get(CANDIDATES.name) and self.max_cities_with_candidates:
+            return self.max_cities_with_candidates
+        return self.max_cities
+
     def check_fit(self, name: str, cities: int, symmetric: bool, parameters: Parameters) -> None:
         """Refuses an instance that this algorithm cannot take, before anything is built for it."""
-        if self.max_cities is not None and cities > self.max_cities:
+        if (limit := self.city_limit(parameters)) is not None and cities > limit:
             advice = "" if self.name == "fpaco-large" else "; use fpaco-large"
+            if cities <= (higher := self.max_cities_with_candidates or 0):
+                advice = (
+                    f", or {higher:,} with candidates; set candidates to 16, or use fpaco-large"
+                )
             raise InputError(
-                f"{name} has {cities:,} cities, and {self.name} takes at most "
-                f"{self.max_cities:,}{advice}"
+                f"{name} has {cities:,} cities, and {self.name} takes at most {limit:,}{advice}"
             )
         if not (symmetric or self.asymmetric):
             raise InputError(f"{name} is asymmetric, which {self.name} does not support")

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from fpaco.algorithm import Algorithm, Device, Parameters
 from fpaco.arrays import Cities, Int64s, Reals
+from fpaco.clocks import timed
 from fpaco.instance import Instance
 from fpaco.stop import MAX_ITERATIONS, Stop, StopReason
 
@@ -48,6 +49,8 @@ class Batch:
     layout: str | None = None
     stands_for: "Batch | None" = None
     """In a self-test, the batch whose kernels these colonies must run on."""
+    threads: int = 1
+    """The threads of a search on the CPU, which change no result."""
 
     @property
     def parameters(self) -> Parameters:
@@ -69,7 +72,8 @@ class Batch:
 
     def alone(self, colony: Colony) -> "Batch":
         """The batch of one of its colonies, as the CPU takes it."""
-        return Batch(self.algorithm, self.instance_of(colony), (colony._replace(instance=None),))
+        colonies = (colony._replace(instance=None),)
+        return Batch(self.algorithm, self.instance_of(colony), colonies, threads=self.threads)
 
 
 class Search(Protocol):
@@ -120,12 +124,14 @@ class Outcome:
     stop_reason: StopReason
     trace: Trace
     seconds: float
-    """The search alone, as CPU time or on the GPU's clock. In a batch, times are equal shares."""
+    """The search alone: CPU time, wall time with `threads`, or an equal share of a GPU's launch."""
     setup_seconds: float
     device: str
     layout: str | None
     device_bytes: int | None = None
     """The GPU memory of its arrays, or in a batch its equal share. None on the CPU."""
+    cpu_seconds: float | None = None
+    """The search's CPU time, over all its threads. None on a GPU."""
     history: dict[str, NDArray[Any]] | None = None
     """If asked for: arrays of the lengths and of the pheromone's limits, by iteration."""
     pheromone: Reals | None = None
@@ -146,9 +152,7 @@ Progress = Callable[[int, float], None]
 
 def cpu_clock(work: Callable[[], None]) -> float:
     """Times work by this thread's CPU clock, which stands still while the thread has no core."""
-    start = time.thread_time()
-    work()
-    return time.thread_time() - start
+    return timed(time.thread_time, work)
 
 
 class ConvergenceLog:
@@ -224,6 +228,7 @@ class Searched(NamedTuple):
     setup_seconds: float
     device: Device
     device_bytes: int | None = None
+    cpu_seconds: float | None = None
 
 
 def drive(

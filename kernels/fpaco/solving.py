@@ -1,18 +1,21 @@
 """From a request to its outcomes: warm-up, set-up, the timed search, and measuring the tours."""
 
 import math
+import os
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fpaco.algorithm import Algorithm, Device, Parameter, Parameters, Value
+from fpaco.algorithm import THREADS, Algorithm, Device, Parameter, Parameters, Value
 from fpaco.algorithms import algorithm_named, default_algorithm
 from fpaco.arrays import Cities, Int64s, Reals
-from fpaco.cuda.devices import choose_device
+from fpaco.clocks import ProcessClock, timed
+from fpaco.cuda.devices import checked_device, choose_device
 from fpaco.cuda.launch import cuda_search
 from fpaco.errors import DeviceError, InputError
 from fpaco.instance import Instance
@@ -25,7 +28,6 @@ from fpaco.search import (
     Outcome,
     Progress,
     Searched,
-    cpu_clock,
     drive,
     stop_reason,
 )
@@ -57,6 +59,7 @@ class Request:
     device: Device
     layout: str = "auto"
     history: bool = False
+    threads: int = 1
 
 
 def solve(
@@ -71,6 +74,7 @@ def solve(
     layout: str = "auto",
     progress: Progress | None = None,
     history: bool = False,
+    threads: int = 1,
     **parameters: Value,
 ) -> Outcome:
     """Finds a short tour of an `Instance`, or of an array with a row of x and y for each city.
@@ -99,6 +103,8 @@ def solve(
         with the best tour so far.
     history
         Whether to fill in the outcome's `history` and `pheromone`, by replaying the run on the CPU.
+    threads
+        The cores of a run on the CPU, which change no tour. Above 1, times are wall time.
     **parameters
         The algorithm's parameters, such as `ants`, `alpha`, `beta` and `rho`.
 
@@ -125,11 +131,24 @@ def solve(
         instance,
         (Trial(chosen.resolve(parameters), int(SEED.check(seed))),),
         Stop.resolve(chosen.iterations, iterations, time_limit, target_gap),
-        choose_device(device, chosen).device,
+        choose_device(device_for(device, threads), chosen).device,
         layout,
         history,
+        int(threads),
     )
     return run(request, progress)[0]
+
+
+def device_for(wanted: str, threads: int) -> str:
+    """The device to ask for. Several threads mean the CPU, which must have a core for each."""
+    if THREADS.check(threads) == 1:
+        return wanted
+    if checked_device(wanted) == "cuda":
+        raise InputError("threads are for the CPU, not for device cuda")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    if cores and threads > cores:
+        raise InputError(f"threads is {threads}, but this process has only {cores} cores")
+    return "cpu"
 
 
 def run(request: Request, progress: Progress | None = None) -> list[Outcome]:
@@ -184,6 +203,7 @@ def outcomes_of(searched: Searched, stop: Stop) -> list[Outcome]:
                 device=searched.device,
                 layout=batch.layout,
                 device_bytes=device_bytes,
+                cpu_seconds=searched.cpu_seconds,
             )
         )
     return outcomes
@@ -216,6 +236,7 @@ def _batch(request: Request) -> Batch:
     if len({algorithm.kernel_key(trial.parameters) for trial in request.trials}) > 1:
         raise ValueError(f"the runs of a request must agree on {algorithm.kernel_parameters}")
     algorithm.check_layout(request.layout)
+    algorithm.check_threads(request.threads)
     if request.history and algorithm.history is None:
         raise InputError(f"{algorithm.name} records no history; fpaco and fpaco-printed do")
     targets = {each: _target(each, request.stop) for each in instances}
@@ -223,9 +244,8 @@ def _batch(request: Request) -> Batch:
         Colony(parameters, seed, targets[own or instance], own)
         for parameters, seed, own in request.trials
     )
-    return Batch(
-        algorithm, instance, colonies, None if request.layout == "auto" else request.layout
-    )
+    layout = None if request.layout == "auto" else request.layout
+    return Batch(algorithm, instance, colonies, layout, threads=request.threads)
 
 
 def _target(instance: Instance, stop: Stop) -> int:
@@ -238,13 +258,18 @@ def _target(instance: Instance, stop: Stop) -> int:
 
 
 def _run_on_cpu(single: Batch, stop: Stop, progress: Progress | None) -> Searched:
-    make_search = cpu_search(single.algorithm)
-    start = time.thread_time()
+    make_search, threaded = cpu_search(single.algorithm), single.threads > 1
+    # A plugin may hand its work to other threads and processes.
+    cpu_time = ProcessClock() if threaded or single.algorithm.plugin_code else time.thread_time
+    clock = partial(timed, time.perf_counter if threaded else cpu_time)
+    start = cpu_time()
     search = make_search(single)
-    convergence = drive(search, single, stop, cpu_clock, progress=progress)
+    ready = cpu_time()
+    convergence = drive(search, single, stop, clock, progress=progress)
+    cpu_seconds = cpu_time() - ready if threaded else convergence.seconds
     tours = search.tours()
-    setup_seconds = max(0.0, time.thread_time() - start - convergence.seconds)
-    return Searched(single, convergence, tours, setup_seconds, "cpu")
+    setup_seconds = max(0.0, cpu_time() - start - cpu_seconds)
+    return Searched(single, convergence, tours, setup_seconds, "cpu", cpu_seconds=cpu_seconds)
 
 
 def _with_history(single: Batch, outcome: Outcome) -> Outcome:

@@ -15,7 +15,7 @@ ONE = 2**30
 
 def compiled(function: Function) -> Function:
     """Compiles a function with Numba. It is never cached on disk, so no edit can go unseen."""
-    return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
+    return cast(Function, numba.njit(error_model="numpy", forceinline=True, nogil=True)(function))
 
 
 @compiled

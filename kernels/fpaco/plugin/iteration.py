@@ -23,6 +23,7 @@ from fpaco.arrays import Int32s
 from fpaco.errors import InputError
 from fpaco.plugin.parameters import check_names, check_parameters
 from fpaco.search import Batch, Colony
+from fpaco.seeding import seed_global_generators
 
 Arrays = Mapping[str, NDArray[Any]]
 FIELDS = ("cities", "seed", "target", "distances", "best_tour")
@@ -91,6 +92,7 @@ def new_algorithm(
         asymmetric=asymmetric,
         plugin_code=IterationCode(arrays, cpu, cuda_file, threads),
         several_instances=True,
+        threaded=True,
         kernel_timeout=kernel_timeout,
     )
 
@@ -107,7 +109,8 @@ def numbers_of(batch: Batch, colony: Colony) -> dict[str, float]:
 
 
 def initial_arrays(batch: Batch, colony: Colony, distances: Int32s) -> dict[str, NDArray[Any]]:
-    """The arrays that a run has to itself."""
+    """The arrays that a run has to itself. This is the first of a run's code to be called."""
+    seed_global_generators(colony.seed)
     read_only = distances.view()
     read_only.flags.writeable = False
     own = iteration_of(batch).arrays(read_only, colony.parameters)

@@ -22,6 +22,7 @@ class SolverCall(NamedTuple):
     device: Device
     layout: str = "auto"
     history: bool = False
+    threads: int = 1
 
 
 class StagedCall(Protocol):

@@ -1,7 +1,5 @@
 """The clock, stop rules and trace of one run of a user's function."""
 
-import random
-import sys
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +8,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fpaco.clocks import ProcessClock
 from fpaco.instance import Instance
+from fpaco.seeding import seed_global_generators
 from fpaco.stop import STOP_RULES, Stop
 from fparun.columns import RESULT_PREFIX, Row
 from fparun.gaps import ROUNDING, gap_percent
@@ -30,9 +30,10 @@ class Stopwatch:
         self.time_limit = rules.time_limit
         self.target_gap = rules.target_gap
         self._instance = instance
+        self._cpu_time = ProcessClock()
+        self._cpu_started = self._cpu_time()
         self._called = self._started = time.perf_counter()
         self._paused = self._setup_seconds = 0.0
-        self._cpu_started = _cpu_time()
         self._iteration = 0
         self._reason: str | None = None
         self._trace: list[tuple[int, float, float]] = []
@@ -47,9 +48,9 @@ class Stopwatch:
         """Marks the end of the set-up: the clock starts again from zero."""
         if self._iteration or self._trace:
             raise RuntimeError("stop.start() must come before stop.reached() and stop.report()")
+        self._setup_seconds = time.perf_counter() - self._called
+        self._cpu_started = self._cpu_time()
         self._started = time.perf_counter()
-        self._setup_seconds = self._started - self._called
-        self._cpu_started = _cpu_time()
 
     def report_length(self, length: float, iteration: int, seconds: float | None = None) -> None:
         """Adds a length from another program's output to the trace, if it is the best so far.
@@ -111,7 +112,7 @@ class Stopwatch:
 
     def _columns(self, tour: ArrayLike) -> Row:
         """The run's result columns. The returned tour counts, even if a better one was reported."""
-        seconds, cpu_seconds = self.seconds, _cpu_time() - self._cpu_started
+        seconds, cpu_seconds = self.seconds, self._cpu_time() - self._cpu_started
         length = self._instance.length(tour)
         if self._reason == "target_gap" and not self._meets_target(length):
             self._reason = None
@@ -147,7 +148,7 @@ def warm_up_function(
     function: Function, instance: Instance, rules: Stop, options: Mapping[str, object]
 ) -> None:
     """Calls `function` for one iteration, so that it compiles and loads what it needs."""
-    _seed_global_generators(WARM_UP_SEED)
+    seed_global_generators(WARM_UP_SEED)
     stop = _WarmUpStopwatch(replace(rules, iterations=1), instance)
     function(instance, seed=WARM_UP_SEED, stop=stop, **options)
 
@@ -156,24 +157,9 @@ def run_function(
     function: Function, instance: Instance, seed: int, rules: Stop, options: Mapping[str, object]
 ) -> Row:
     """Runs `function` once and returns the result columns. Its exceptions are passed on."""
-    _seed_global_generators(seed)
+    seed_global_generators(seed)
     stop = Stopwatch(rules, instance)
     tour = function(instance, seed=seed, stop=stop, **options)
     if tour is None:
         raise TypeError("the solver returned None, not a tour")
     return stop._columns(tour)
-
-
-def _seed_global_generators(seed: int) -> None:
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
-
-
-def _cpu_time() -> float:
-    """The CPU seconds of this process, and of the children that it has waited for."""
-    if sys.platform == "win32":
-        return time.process_time()
-    import resource
-
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
