@@ -106,11 +106,6 @@ def installed(wheel, tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_the_manuals_examples_run_on_the_installed_wheel(installed, tmp_path):
-    follow_the_manual(installed, tmp_path / "work")
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("device", ["cpu", "cuda"])
 def test_changing_fpaco_works_as_its_page_says(installed, device, tmp_path):
     variables = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
@@ -160,10 +155,22 @@ def test_changing_fpaco_works_as_its_page_says(installed, device, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_clean_install_from_git_brings_all_that_it_needs(tmp_path):
-    """test_colab.py does the same for the wheel."""
-    require((ROOT / ".git").exists(), "this is not a git checkout")
+def test_the_manuals_examples_run_on_a_clean_install(wheel, tmp_path):
     environment = tmp_path / "environment"
     venv.create(environment, symlinks=True, with_pip=True)
-    run(environment / "bin" / "pip", "install", f"git+{ROOT.as_uri()}")
+    run(environment / "bin" / "pip", "install", wheel)
     follow_the_manual(environment, tmp_path / "work")
+
+
+@pytest.mark.slow
+def test_an_install_from_git_has_every_committed_file(tmp_path):
+    require((ROOT / ".git").exists(), "this is not a git checkout")
+    options = ("--no-deps", "--no-compile", "--target", tmp_path)
+    run(sys.executable, "-m", "pip", "install", *options, f"git+{ROOT.as_uri()}")
+    places = {"kernels/fpaco": "fpaco", "runner/fparun": "fparun", "jobs": "fparun/jobs"}
+    committed = {
+        tmp_path / place / name
+        for folder, place in places.items()
+        for name in run("git", "ls-tree", "-r", "--name-only", f"HEAD:{folder}", cwd=ROOT).split()
+    }
+    assert committed == {*files_of(tmp_path / "fpaco"), *files_of(tmp_path / "fparun")}
