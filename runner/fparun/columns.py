@@ -70,6 +70,7 @@ TIMING = {
     "cpu_seconds": FLOAT64,
     "setup_seconds": FLOAT64,
     "timing_mode": STRING,
+    "threads": INT64,
     "layout": STRING,
     "batch": INT64,
     "batch_capacity": INT64,

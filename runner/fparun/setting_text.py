@@ -12,8 +12,8 @@ import re
 from collections.abc import Mapping
 from typing import NamedTuple
 
-PLACEMENT = ("gpu", "batch", "layout")
-"""The keys that say how runs are put on a GPU."""
+PLACEMENT = ("gpu", "batch", "layout", "threads")
+"""The keys that say how runs are put on their device. They change no tour."""
 _OPTION = r'([^\s=(),"]++)=("(?:[^"\\]|\\.)*+"|[^,)"]*+)'
 _SETTING = re.compile(
     rf"(?P<algorithm>[^\s(]+)(?:\((?P<options>(?:{_OPTION}(?:, )?)*+)\))? "

@@ -34,6 +34,7 @@ from fparun.storage.writer import Store, open_store
 from fparun.support.durations import parse_duration
 from fparun.support.interrupts import Interrupts
 from fparun.support.printable import counted
+from fparun.worker import machine
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,7 +93,8 @@ class Resources:
             )
         # A Slurm job cannot grow, so this node shows which devices it has.
         may_grow = self.address not in (None, slurm.ADDRESS)
-        placement = Placement(self.device, may_grow, self.skip_unavailable)
+        cores = None if may_grow else len(machine.separate_cores())
+        placement = Placement(self.device, may_grow, self.skip_unavailable, cores)
         return read_grid(Path(path), placement, repetitions, self.deadline)
 
     @contextmanager

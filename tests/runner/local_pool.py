@@ -5,7 +5,7 @@ import pickle
 import time
 
 from fparun.worker.executor import Worker
-from fparun.worker.messages import Idle, WorkerType
+from fparun.worker.messages import Idle
 
 
 class LocalPool:
@@ -25,8 +25,8 @@ class LocalPool:
         self._generators = {}
         self._numbers = itertools.count()
 
-    def worker_type_for(self, device, gpu):
-        return WorkerType(device, gpu)
+    def worker_type_for(self, wanted):
+        return wanted
 
     def limit(self, worker_type):
         return self.max_workers

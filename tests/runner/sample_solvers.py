@@ -85,3 +85,10 @@ def untidy(instance, *, seed, stop):
     with strays.open("a") as file:
         subprocess.run("while :; do :; done & echo $!", shell=True, check=True, stdout=file)
     return range(instance.cities)
+
+
+def on_cores(instance, *, seed, stop):
+    """Records the CPUs that Ray has reserved for it, and those that it may run on."""
+    reserved = sys.modules["ray"].get_runtime_context().get_assigned_resources()["CPU"]
+    stop.record(reserved=reserved, usable=len(os.sched_getaffinity(0)))
+    return range(instance.cities)

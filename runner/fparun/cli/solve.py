@@ -73,6 +73,9 @@ def solve(
     layout: Annotated[
         str, typer.Option(metavar="auto|block|wide", help="How the colony is spread over a GPU.")
     ] = "auto",
+    threads: Annotated[
+        int, typer.Option(metavar="N", help="Spread the run over so many cores of the CPU.")
+    ] = 1,
     seed: Annotated[
         int,
         typer.Option(metavar="N", help="With a row's algorithm and seed, that row is replayed."),
@@ -97,7 +100,7 @@ def solve(
 
     Ctrl-C ends the search early, with the best tour so far.
     """
-    from fpaco.solving import SEED, Trial
+    from fpaco.solving import SEED, Trial, device_for
     from fparun.cli.progress import describe_search, showing_progress
     from fparun.cli.solve_output import (
         Solved,
@@ -133,7 +136,8 @@ def solve(
         trial = Trial(resolve_options(solver, given | texts), int(SEED.check(seed)))
     solver.check_fit(instance.name, instance.cities, instance.symmetric, trial.parameters)
     stop = Stop.resolve(solver.iterations, iterations, seconds, target_gap)
-    call = SolverCall(instance, (trial,), stop, _device(solver, device), layout, bool(history))
+    chosen = _device(solver, device_for(device, threads))
+    call = SolverCall(instance, (trial,), stop, chosen, layout, bool(history), threads)
 
     with ExitStack() as until_saved:
         # A progress bar would draw over a user's own output, and over the debugger.

@@ -179,7 +179,9 @@ def format_size(grid: "Grid") -> str:
     instances, settings = len(grid.instances), len(grid.settings)
     factors = {"instance": instances, "setting": settings, "repetition": grid.repetitions}
     product = " x ".join(counted(count, noun) for noun, count in factors.items())
-    return f"{product} = {counted(instances * settings * grid.repetitions, 'run')}"
+    if beyond := (instances * settings - grid.cases) * grid.repetitions:
+        product += f", less {beyond:,} past max_cities"
+    return f"{product} = {counted(grid.cases * grid.repetitions, 'run')}"
 
 
 def typed_command() -> str:

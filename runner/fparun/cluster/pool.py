@@ -18,7 +18,6 @@ from ray.exceptions import (
     RayTaskError,
 )
 
-from fpaco.algorithm import Device
 from fparun.cluster.gpu_models import GpuModels
 from fparun.cluster.private import PrivateRay
 from fparun.cluster.refusals import Refusals
@@ -37,10 +36,10 @@ MAX_RESTARTS = 3
 class FparunWorker:
     """The Ray actor around a `Worker`. Ray shows this class's name in process lists."""
 
-    def __init__(self, device: Device) -> None:
-        self._isolation = Isolation(device)
-        self._worker = Worker(device)
-        self._lacks_its_gpu = device == "cuda"
+    def __init__(self, worker_type: WorkerType) -> None:
+        self._worker = Worker(worker_type.device)  # first, while it can see all the cores
+        self._isolation = Isolation(worker_type.device, worker_type.cores)
+        self._lacks_its_gpu = worker_type.device == "cuda"
 
     def work(self, pickled_task: bytes) -> Iterator[bytes]:
         # Ray's own serialiser would leave arrays read-only, in its small shared memory.
@@ -75,9 +74,9 @@ class RayPool:
         self._actors: dict[Hashable, tuple[Any, WorkerType]] = {}
         self._generators: dict[Hashable, Any] = {}
 
-    def worker_type_for(self, device: Device, gpu: str | None) -> WorkerType:
+    def worker_type_for(self, wanted: WorkerType) -> WorkerType:
         # This machine's GPUs have been checked against the model, so they all qualify.
-        return WorkerType(device, gpu if self._local is None else None)
+        return wanted if self._local is None else wanted._replace(gpu=None)
 
     def limit(self, worker_type: WorkerType) -> float:
         if self._local is None:
@@ -87,13 +86,23 @@ class RayPool:
         if worker_type.device == "cuda":
             return min(self._workers or math.inf, float(self._local.get("GPU", 0)))
         # Each GPU's worker is left a core to launch from.
-        gpu_workers = sum(other.device == "cuda" for _, other in self._actors.values())
-        wanted = self._workers or self._cores - gpu_workers
-        return max(1, min(wanted, self._cpus, int(self._local.get("CPU", 0))))
+        others = [other for _, other in self._actors.values() if other != worker_type]
+        on_cpu = sum(other.cores for other in others if other.device == "cpu")
+        granted = max(1, min(self._cpus, int(self._local.get("CPU", 0))))
+        if worker_type.cores > granted:
+            raise SweepError(f"threads is {worker_type.cores}, but only {granted} CPUs are granted")
+        fitting = (granted - on_cpu) // worker_type.cores
+        free = (self._cores - sum(other.cores for other in others)) // worker_type.cores
+        # A thread that shares its core holds up all the others, so such a worker waits its turn.
+        least = 1 if worker_type.cores == 1 else 0
+        return min(self._workers or max(least, free), fitting)
 
     def offers(self, worker_type: WorkerType) -> float:
         if self._local is not None:
             return self.limit(worker_type)
+        if worker_type.cores > 1:
+            nodes = (node for node in ray.nodes() if node["Alive"])  # type: ignore[no-untyped-call]
+            return sum(node["Resources"].get("CPU", 0) // worker_type.cores for node in nodes)
         label = self._label(worker_type)
         resource = f"accelerator_type:{label}" if label else str(worker_type)
         return float(ray.cluster_resources().get(resource, 0))
@@ -102,12 +111,13 @@ class RayPool:
         # A GPU's worker asks for no CPU, so that CPU workers can never keep it from its GPU.
         on_gpu = worker_type.device == "cuda"
         # Ray counts none in a container whose quota is less than one CPU.
-        cpus = int(not on_gpu and (self._local is None or "CPU" in self._local))
+        granted = worker_type.cores if self._local is None else self._local.get("CPU", 0)
+        cpus = 0 if on_gpu else min(worker_type.cores, granted)
         label = self._label(worker_type)
         needs = {"num_cpus": cpus, "num_gpus": int(on_gpu), "accelerator_type": label}
         number = next(self._numbers)
         actor = self._actor_class.options(**needs)
-        self._actors[number] = (actor.remote(worker_type.device) if self._up else None, worker_type)
+        self._actors[number] = (actor.remote(worker_type) if self._up else None, worker_type)
         return number
 
     def send(self, worker: Hashable, task: Task) -> None:

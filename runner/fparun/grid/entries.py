@@ -9,7 +9,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fpaco.algorithm import ANTS, Choice, Parameter, Value, checked_value
+from fpaco.algorithm import ANTS, THREADS, Choice, Parameter, Value, checked_value
 from fpaco.algorithms import ALGORITHMS
 from fpaco.cuda.devices import checked_device
 from fpaco.stop import ITERATIONS, STOP_RULES, TARGET_GAP, TIME_LIMIT, Stop
@@ -26,6 +26,7 @@ DEFAULT_ALGORITHM = "fpaco"
 MAX_BATCH = 65_535
 """CUDA's limit on a launch's blocks in y, where `mmas-rwm-bt` has its colonies."""
 BATCH = Parameter("batch", "runs that share a launch", 1, MAX_BATCH, integer=True)
+MAX_CITIES = Parameter("max_cities", "size of an entry's largest instance", 2, 10**9, integer=True)
 GROWING = {parameter.name: parameter for parameter in (ANTS, ITERATIONS, TIME_LIMIT)}
 """The keys that may be given per city."""
 FACTOR = Parameter("per_city", "multiple of the city count", 0, 1e9, exclusive=True)
@@ -57,6 +58,8 @@ class Entry:
         for shared, options in itertools.product(_product(self.axes), _product(self.options)):
             values = dict(shared)
             device = values.pop("device", "auto")
+            if device == "auto" and "threads" in values:
+                device = "cpu"
             yield RequestedSetting(self._setting(values, options), device, self.node)
 
     def _setting(self, values: dict[str, Any], options: dict[str, Option]) -> Setting:
@@ -145,6 +148,7 @@ def _entry(node: Node, solver: SolverSpec) -> Entry:
         with dict(_axes(node))["layout"].error_context():
             solver.check_layout(layout)
     with node.error_context():
+        solver.check_threads(max(axes.get("threads", [1])))
         solver.check_options(options)
     return Entry(node, solver, axes, options)
 
@@ -240,7 +244,7 @@ def _duration(name: str, node: Node) -> float:
 
 
 def _or_null(read: Callable[[Node], float]) -> Callable[[Node], float | None]:
-    """A reader that also takes `null`, for a stop rule's absence: `target_gap: [null, 1]`."""
+    """A reader that also takes `null`, for the absence of a limit: `target_gap: [null, 1]`."""
     return lambda node: None if node.is_null else read(node)
 
 
@@ -250,6 +254,8 @@ _READERS: dict[str, Callable[[Node], object]] = {
     "gpu": _gpu,
     "batch": _batch,
     "layout": lambda node: node.word("layout"),
+    "threads": partial(checked_number, THREADS),
+    "max_cities": _or_null(partial(checked_number, MAX_CITIES)),
     "timeout": partial(_duration, "timeout"),
     "iterations": _or_null(partial(checked_number, ITERATIONS)),
     "time_limit": _or_null(partial(_duration, "time_limit")),

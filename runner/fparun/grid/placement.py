@@ -1,6 +1,7 @@
 """Gives each setting its device, and merges the settings that are then equal."""
 
 import logging
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -21,6 +22,8 @@ class Placement:
     on_cluster: bool = False
     """Whether the sweep joins a cluster. Any GPU counts as available there: it may come later."""
     skip_unavailable: bool = False
+    cores: int | None = None
+    """The most `threads` that a run can have, or None if the nodes are not known yet."""
 
 
 def place(requests: Iterable[RequestedSetting], placement: Placement) -> list[RequestedSetting]:
@@ -89,7 +92,7 @@ def _on_device(request: RequestedSetting, default: str) -> Setting:
         raise request.node.error(f"{setting.algorithm} runs only on the CPU, not on device cuda")
     if setting.stop.solo and (setting.batch or 1) > 1:
         raise request.node.error("a run with a time_limit or a target_gap cannot share a batch")
-    return replace(setting, device="cuda")
+    return replace(setting, device="cuda", threads=1)
 
 
 def _unavailable_reason(
@@ -98,6 +101,8 @@ def _unavailable_reason(
     left_open = request.device == "auto" and "cpu" not in setting.solver.searches
     if left_open and checked_device(placement.device) == "cpu":
         return "it has no CPU search, and the sweep's device is cpu"
+    if placement.cores and setting.threads > placement.cores:
+        return f"it needs {setting.threads} cores, and this machine has {placement.cores}"
     return (
         None
         if setting.device == "cpu" or placement.on_cluster
@@ -111,4 +116,9 @@ def _merged(earlier: Setting, later: Setting, request: RequestedSetting) -> Sett
             f"{later.text} has two labels, {earlier.label!r} and {later.label!r}; keep one"
         )
     timeouts = [timeout for timeout in (earlier.timeout, later.timeout) if timeout]
-    return replace(earlier, label=earlier.label or later.label, timeout=max(timeouts, default=None))
+    return replace(
+        earlier,
+        label=earlier.label or later.label,
+        timeout=max(timeouts, default=None),
+        max_cities=max(earlier.max_cities, later.max_cities, key=lambda most: most or math.inf),
+    )

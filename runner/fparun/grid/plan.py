@@ -92,6 +92,7 @@ def setting_columns(setting: Setting) -> Row:
         **vars(setting.stop),
         "device": setting.device,
         "gpu": setting.gpu,
+        "threads": setting.threads if setting.device == "cpu" else None,
         "clock": setting.clock,
         "same_tours": setting.solver.same_tours,
     }
@@ -118,13 +119,14 @@ def plan_runs(
     repetitions: Iterable[int],
     grid_seed: int,
 ) -> list[Run]:
-    """Every setting on every instance, for each of the repetitions, which count from 0."""
+    """Every setting on every instance within its reach, for each repetition, counted from 0."""
     seeds = [(repetition, run_seed(grid_seed, repetition)) for repetition in repetitions]
     resolved = cache(Setting.resolved)
     cases = [
         Case(instance, resolved(setting, instance.cities))
         for instance in instances
         for setting in settings
+        if setting.runs_on(instance.cities)
     ]
     return [Run(case, repetition, seed) for case in cases for repetition, seed in seeds]
 

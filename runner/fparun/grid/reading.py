@@ -2,6 +2,7 @@
 
 import math
 import time
+from bisect import bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from fparun.grid.document import Node, read_document
 from fparun.grid.entries import RequestedSetting, checked_number, count_settings, read_entries
 from fparun.grid.listed_instances import ListedInstance, list_instances, load_listed
 from fparun.grid.placement import Placement, place
-from fparun.grid.setting import Setting
+from fparun.grid.setting import PerCity, Setting
 
 MAX_RUNS = 10_000_000
 MAX_SETTINGS = 100_000
@@ -27,7 +28,7 @@ _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 
 @dataclass(frozen=True)
 class Grid:
-    """A checked grid file. Every setting runs on every instance, `repetitions` times."""
+    """A checked grid file. Every setting runs `repetitions` times on each instance in its reach."""
 
     path: Path
     text: str
@@ -38,6 +39,12 @@ class Grid:
     listing: tuple[ListedInstance, ...]
     """The instances as the file names them, with globs and generators written out."""
     prove_optima: bool
+
+    @property
+    def cases(self) -> int:
+        """The number of pairs of a setting and an instance that it runs on."""
+        sizes = sorted(instance.cities for instance in self.instances)
+        return sum(bisect_right(sizes, each.max_cities or math.inf) for each in self.settings)
 
 
 def read_grid(
@@ -63,6 +70,9 @@ def read_grid(
     requests = place((request for entry in axes for request in entry.settings()), placement)
     instances = load_listed(listing, path.parent, _fit_check(requests))
     _check_size(len(instances), size, count, grid)  # a file may hold many
+    smallest = min(instance.cities for instance in instances)
+    if not any(request.setting.runs_on(smallest) for request in requests):
+        raise grid.error(f"max_cities leaves out every instance; the smallest has {smallest:,}")
     if prove:
         from fparun.instances.proving import with_proved_optima
 
@@ -112,34 +122,44 @@ def _check_size(instances: int, settings: int, repetitions: int, node: Node) -> 
 
 def _fit_check(requests: list[RequestedSetting]) -> Callable[[Instance], None]:
     """A function that refuses an instance that a solver, or a value per city, does not suit."""
-    solvers = {
-        (setting.algorithm, setting.solver.kernel_key(setting.parameters)): request
-        for request in requests
-        for setting in [request.setting]
-    }.values()
-    growing = {each: request for request in requests for each in request.setting.per_city.values()}
+    solvers: dict[object, RequestedSetting] = {}
+    growing: dict[tuple[PerCity, int | None], RequestedSetting] = {}
+    for request in requests:
+        setting = request.setting
+        kernels = setting.solver.kernel_key(setting.parameters)
+        solvers[setting.algorithm, kernels, setting.max_cities] = request
+        growing |= {(each, setting.max_cities): request for each in setting.per_city.values()}
 
     def check(instance: Instance) -> None:
-        for request in solvers:
-            with request.node.error_context():
-                request.setting.solver.check_fit(
-                    instance.name, instance.cities, instance.symmetric, request.setting.parameters
-                )
-        for per_city, request in growing.items():
+        for setting, _, node in solvers.values():
+            if setting.runs_on(instance.cities):
+                _check_fit(setting, instance, node)
+        for (per_city, _), (setting, _, node) in growing.items():
             try:
-                per_city.value(instance.cities)
+                if setting.runs_on(instance.cities):
+                    per_city.value(instance.cities)
             except InputError as error:
-                raise request.node.error(
-                    f"{error}, which is {per_city} on {instance.name}"
-                ) from None
+                raise node.error(f"{error}, which is {per_city} on {instance.name}") from None
 
     return check
 
 
+def _check_fit(setting: Setting, instance: Instance, node: Node) -> None:
+    solver, parameters = setting.solver, setting.parameters
+    try:
+        solver.check_fit(instance.name, instance.cities, instance.symmetric, parameters)
+    except InputError as error:
+        if (limit := solver.city_limit(parameters)) and instance.cities > limit:
+            raise node.error(f"{error}. `max_cities: {limit}` leaves such instances out") from None
+        raise node.error(str(error)) from None
+
+
 def _check_targets(requests: list[RequestedSetting], instances: list[Instance]) -> None:
-    unknown = next((instance for instance in instances if instance.optimum is None), None)
+    without_optimum = (instance for instance in instances if instance.optimum is None)
+    unknown = min(without_optimum, key=lambda instance: instance.cities, default=None)
     for request in requests:
-        if unknown and request.setting.stop.target_gap is not None:
+        setting = request.setting
+        if unknown and setting.stop.target_gap is not None and setting.runs_on(unknown.cities):
             unproved = "" if unknown.best_known is None else " (its best_known is not proved)"
             raise request.node.error(
                 f"target_gap needs an optimum, and none is known for {unknown.name}{unproved}; "

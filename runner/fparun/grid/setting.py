@@ -55,10 +55,16 @@ class Setting:
     batch: int | None = None
     """The runs in a launch, or None to let the scheduler choose."""
     layout: str = "auto"
+    threads: int = 1
+    max_cities: int | None = None
+    """The largest instance that it runs on, or None for all of the grid's."""
     label: str | None = None
     timeout: float | None = None
     per_city: Mapping[str, PerCity] = field(default_factory=dict)
     """The parameters and stop rules that grow with the instance, by name."""
+
+    def runs_on(self, cities: int) -> bool:
+        return self.max_cities is None or cities <= self.max_cities
 
     def resolved(self, cities: int) -> "Setting":
         """The setting with the values for an instance of this size, and the same `text`."""
@@ -105,7 +111,7 @@ class Setting:
     @property
     def clock(self) -> str:
         """The `clock` column: what `seconds` and `time_limit` count."""
-        if self.solver.wall_clock:
+        if self.solver.wall_clock or self.threads > 1:
             return "wall"
         return "cpu" if self.device == "cpu" else "gpu"
 
@@ -124,6 +130,7 @@ class Setting:
     def as_entry(self) -> dict[str, object]:
         """An entry of a grid file that gives this setting, with its parameters spelt out."""
         extras = {"options": dict(self.options), "label": self.label, "timeout": self.timeout}
+        extras["max_cities"] = self.max_cities
         return (
             {"algorithm": self.algorithm, "device": self.device}
             | dict(self.parameters)
@@ -144,5 +151,11 @@ class Setting:
         if self.stop.time_limit is None and rules["iterations"] == self.solver.iterations:
             del rules["iterations"]
         layout = None if self.layout == "auto" else self.layout
-        others = rules | {"gpu": self.gpu, "batch": self.batch, "layout": layout}
+        threads = self.threads if self.threads > 1 else None
+        others = rules | {
+            "gpu": self.gpu,
+            "batch": self.batch,
+            "layout": layout,
+            "threads": threads,
+        }
         return parameters | {name: value for name, value in others.items() if value is not None}

@@ -83,7 +83,10 @@ class Dispatcher:
         After such an early return, the dispatcher must not be used again.
         """
         self._enqueue(runs)
-        queues = self._queues.values()
+        # GPUs first, since they cost the most and each needs a core.
+        queues = sorted(self._queues.values(), key=lambda q: q.group.worker_type.device == "cpu")
+        # Idle workers would keep their cores from one that needs several.
+        keep_workers &= all(worker_type.cores == 1 for worker_type in self._queues)
         while should_continue():
             for queue in queues:
                 self._record_ended(queue)
@@ -100,7 +103,8 @@ class Dispatcher:
         by_type: dict[WorkerType, list[Run]] = {}
         worker_type_for = cache(self._pool.worker_type_for)
         for run in runs:
-            worker_type = worker_type_for(run.case.setting.device, run.case.setting.gpu)
+            setting = run.case.setting
+            worker_type = worker_type_for(WorkerType(setting.device, setting.gpu, setting.threads))
             by_type.setdefault(worker_type, []).append(run)
         for worker_type, its_runs in by_type.items():
             if worker_type not in self._queues:

@@ -8,7 +8,6 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from fpaco.algorithm import Device
 from fparun.grid.plan import Case
 from fparun.scheduler.queue import Launch, Schedule, is_among
 from fparun.worker.messages import Event, Task, WorkerType
@@ -24,8 +23,8 @@ REMINDER_SECONDS = 300.0
 class Pool(Protocol):
     """A source of processes that each run a `Worker`. `cluster/pool.py` implements it on Ray."""
 
-    def worker_type_for(self, device: Device, gpu: str | None) -> WorkerType:
-        """The type of worker that runs a setting with this device and GPU model."""
+    def worker_type_for(self, wanted: WorkerType) -> WorkerType:
+        """The type of worker that runs a setting which asks for this one."""
 
     def limit(self, worker_type: WorkerType) -> float:
         """The most workers of a type to request."""
@@ -152,7 +151,11 @@ class WorkerGroup:
                 # An excluded worker keeps its bad device from any launch that may yet be retried.
                 if not ((worker.ready and schedule) or (worker.excluded and at_work)):
                     self.stop_worker(worker)
-        self._log_if_waiting(waiting=bool(schedule) and not (ready_workers or locked_out))
+        # With no room, CPU workers only wait for those of this sweep that have the cores.
+        has_turn = room > 0 or self.worker_type.device == "cuda"
+        self._log_if_waiting(
+            waiting=bool(schedule) and has_turn and not (ready_workers or locked_out)
+        )
 
     def mark_idle(self, worker: WorkerState) -> None:
         worker.busy, worker.deadline = False, math.inf
@@ -218,6 +221,8 @@ class WorkerGroup:
         )
         if self.worker_type.device == "cuda":
             return f"{state}. --device cpu runs on CPUs instead; --max-time limits the wait"
+        if self.worker_type.cores > 1:
+            return f"{state}. `threads` needs one node with that many; --max-time limits the wait"
         return f"{state}. Without --address it runs on this machine; --max-time limits the wait"
 
 

@@ -76,6 +76,7 @@ class Worker:
     def __init__(self, device: Device) -> None:
         self._device = device
         self._machine = machine.provenance()
+        self._cores = len(machine.separate_cores())
         self._instances: dict[str, Instance] = {}
         self._runners: dict[tuple[str, str], Runner] = {}
         self._prepared: set[tuple[str, str, str | None]] = set()
@@ -138,6 +139,8 @@ class Worker:
         # Ray may count a GPU that is not there, and it names only a node's first card.
         if self._device == "cuda" and (reason := setting.gpu_unavailable_reason()):
             raise RefusalError(reason)
+        if setting.threads > self._cores:
+            raise RefusalError(f"threads is {setting.threads}, and it has {self._cores} cores")
         yield from forwarding_logs(runner.compile)
         self._prepared.add(key)
         self._batch_started = time.monotonic()
@@ -159,7 +162,12 @@ class Worker:
         )
         setting = batch.setting
         return SolverCall(
-            self._instances[first], trials, setting.stop, self._device, setting.layout
+            self._instances[first],
+            trials,
+            setting.stop,
+            self._device,
+            setting.layout,
+            threads=setting.threads,
         )
 
     def _set_up(self, batch: BatchRequest) -> StagedCall:

@@ -1,4 +1,4 @@
-"""Gives a worker's process its core or GPU to itself, so that a time is the search's alone."""
+"""Gives a worker's process its cores or GPU to itself, so that a time is the search's alone."""
 
 import ctypes
 import os
@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 
 import psutil
@@ -19,6 +20,8 @@ from fparun.worker import machine
 
 SETTLE_SECONDS = 0.2
 """Time for a process that a solver keeps between calls, as in a pool, to fall idle."""
+LOCK_SECONDS = 1.0
+"""Time for the workers that have just been killed to let go of their cores."""
 _SET_CHILD_SUBREAPER = 36
 """From Linux's prctl.h."""
 
@@ -26,7 +29,7 @@ _SET_CHILD_SUBREAPER = 36
 class Isolation:
     """Takes over this process for good: only a worker's own process may make one."""
 
-    def __init__(self, device: Device) -> None:
+    def __init__(self, device: Device, cores: int = 1) -> None:
         # What a solver prints is never shown, and would fill the disk that holds Ray's logs.
         with Path(os.devnull).open("w") as nowhere:
             for descriptor in (1, 2):
@@ -35,7 +38,7 @@ class Isolation:
             os.environ[nvidia.VISIBLE_DEVICES] = ""
         if sys.platform == "linux":
             if device == "cpu":
-                _pin_to_free_core()
+                _pin_to_free_cores(cores)
             # A grandchild whose parent ends then becomes our child, and can still be found.
             ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
 
@@ -80,15 +83,22 @@ def try_lock(name: str) -> bool:
     return True
 
 
-def _pin_to_free_core() -> None:
-    """Pins this process to a core that no other worker has, if any. Ray only counts CPUs."""
-    for cpu in dict.fromkeys([*machine.separate_cores(), *machine.usable_cpus()]):
-        if try_lock(f"core-{cpu}"):
-            # Affinity belongs to a thread, and Ray and the libraries have started several.
-            for thread in Path("/proc/self/task").iterdir():
-                with suppress(OSError):
-                    os.sched_setaffinity(int(thread.name), {cpu})
-            return
+def _pin_to_free_cores(count: int) -> None:
+    """Pins this process to cores that no other worker has, if it can. Ray only counts CPUs."""
+    cpus = _lock_cpus(machine.separate_cores(), count)
+    if count > 1 and len(cpus) < count:
+        time.sleep(LOCK_SECONDS)
+    cpus += _lock_cpus([*machine.separate_cores(), *machine.usable_cpus()], count - len(cpus))
+    if len(cpus) == count:
+        # Affinity belongs to a thread, and Ray and the libraries have started several.
+        for thread in Path("/proc/self/task").iterdir():
+            with suppress(OSError):
+                os.sched_setaffinity(int(thread.name), cpus)
+
+
+def _lock_cpus(cpus: list[int], count: int) -> list[int]:
+    """Locks the first `count` of these CPUs that are free."""
+    return list(islice((cpu for cpu in cpus if try_lock(f"core-{cpu}")), count))
 
 
 def _has_live_children() -> bool:

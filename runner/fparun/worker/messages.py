@@ -22,13 +22,16 @@ SHARED_TASK_SECONDS = 5.0
 
 
 class WorkerType(NamedTuple):
-    """The device that a worker holds: a CPU core, any GPU, or a GPU of one model."""
+    """The device that a worker holds: some CPU cores, any GPU, or a GPU of one model."""
 
     device: Device
     gpu: str | None = None
+    cores: int = 1
 
     def __str__(self) -> str:
-        return "CPU" if self.device == "cpu" else f"{self.gpu or ''} GPU".strip()
+        if self.device == "cuda":
+            return f"{self.gpu or ''} GPU".strip()
+        return "CPU" if self.cores == 1 else f"{self.cores}-core CPU"
 
 
 class BatchRequest(NamedTuple):

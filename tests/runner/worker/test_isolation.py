@@ -42,6 +42,17 @@ def test_workers_with_different_temporary_folders_get_different_cores(tmp_path_f
     assert len(set(map(int, cores))) == 2
 
 
+@pytest.mark.skipif(len(machine.separate_cores()) < 2, reason="needs two cores")
+def test_a_worker_with_threads_keeps_all_its_cores_from_others():
+    script = PINNED.replace('Isolation("cpu")', 'Isolation("cpu", 2)').replace(
+        "input()",
+        "from fparun.worker.isolation import try_lock\n"
+        "sys.exit(any(try_lock(f'core-{cpu}') for cpu in os.sched_getaffinity(0)))",
+    )
+    cores = subprocess.check_output([sys.executable, "-c", script, f"-threads-{os.getpid()}"])
+    assert cores.decode().strip() == str(machine.separate_cores()[:2])
+
+
 @pytest.mark.slow
 def test_a_cpu_run_has_no_stray_child_no_gpu_and_no_log(grid_file, monkeypatch):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0,1")
