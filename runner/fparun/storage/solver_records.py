@@ -12,7 +12,15 @@ from pathlib import Path
 from fpaco.errors import InputError
 from fparun.columns import Row, solver_revision
 from fparun.grid import Grid
-from fparun.solvers.user_code.data_files import DATA_KEY, WRITTEN, Digests, file_digest
+from fparun.solvers.user_code.data_files import (
+    ABSENT,
+    DATA_KEY,
+    WRITTEN,
+    Digests,
+    data_path,
+    file_digest,
+    is_outside,
+)
 from fparun.solvers.user_code.environment import UserCode
 from fparun.storage.layout import SOURCES
 
@@ -39,9 +47,9 @@ class SolverRecords:
         written = {(key, name) for key, name, digest in stored if digest == WRITTEN}
         for key, name, digest in stored:
             self._data[key][name] = WRITTEN if (key, name) in written else digest
-            if self._data[key][name] not in (WRITTEN, self._digest_here(key, name)):
+            if self._differs_here(key, name, self._data[key][name]):
                 raise InputError(
-                    f"{self._code[key].root / name} has changed since {key[0]} read it for the "
+                    f"{self._path(key, name)} has changed since {key[0]} read it for the "
                     f"runs in {folder}. Put it back, or choose another --out, or run them anew "
                     f"with a new revision: {_new_revision(key)}"
                 )
@@ -65,9 +73,9 @@ class SolverRecords:
             name: each for name, each in digests.items() if known.get(name) not in (each, WRITTEN)
         }
         for name, digest in new.items():
-            if digest != WRITTEN and (name in known or digest != self._digest_here(key, name)):
+            if digest != WRITTEN and (name in known or self._contradicts(key, name, digest)):
                 raise InputError(
-                    f"{self._code[key].root / name}, which {key[0]} reads, has changed during the "
+                    f"{self._path(key, name)}, which {key[0]} reads, has changed during the "
                     f"sweep, or is missing or different on {row['host']}. The runs saved so far "
                     "are safe; put it back, at that path on every node, and run the command again"
                 )
@@ -75,8 +83,28 @@ class SolverRecords:
             self._save_record(key, new, save)
             known |= new
 
-    def _digest_here(self, key: Key, name: str) -> str:
-        return file_digest(self._code[key].root / name)
+    def _contradicts(self, key: Key, name: str, digest: str) -> bool:
+        """Whether a file that is new to the record differs here, or from what it has moved from."""
+        before_moving = {
+            recorded
+            for other, recorded in self._data[key].items()
+            if is_outside(name)
+            and Path(other).name == Path(name).name
+            and not self._path(key, other).exists()
+            and self._path(key, name).exists()
+        }
+        moved_and_changed = bool(before_moving) and not before_moving & {digest, WRITTEN}
+        return moved_and_changed or self._differs_here(key, name, digest)
+
+    def _differs_here(self, key: Key, name: str, digest: str) -> bool:
+        """Whether this machine has another file. One outside the solver's folder may be missing."""
+        if digest == WRITTEN:
+            return False
+        here = file_digest(self._path(key, name))
+        return here != digest and not (here == ABSENT and is_outside(name))
+
+    def _path(self, key: Key, name: str) -> Path:
+        return data_path(self._code[key].root, name)
 
     def _save_record(self, key: Key, data: Digests, save: Save) -> None:
         code = self._code[key].digest

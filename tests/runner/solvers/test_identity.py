@@ -226,3 +226,59 @@ def test_an_error_has_the_users_line_and_no_folder(call, cause, tmp_path):
     assert cause in error
     assert "solver.py:3" in error
     assert tmp_path.name not in error
+
+
+OUTSIDE = HERE + "def stride(): return int((HERE / '../models/stride.txt').read_text())" + WALK
+
+
+def test_changed_data_outside_the_solvers_folder_stops_a_resume():
+    write({"../models/stride.txt": "1", "solver.py": OUTSIDE})
+    backdate("../models/stride.txt")
+    assert strides() == [1]
+    assert strides(repetitions=2) == [1, 1]
+    write({"../models/stride.txt": "2"})
+    with pytest.raises(InputError, match=r"models/stride\.txt has changed"):
+        strides(repetitions=3)
+
+
+@pytest.mark.parametrize("stride", ["1", "2"])
+def test_a_study_that_has_moved_resumes_only_with_the_same_data(study, monkeypatch, stride):
+    write({"../models/stride.txt": "1", "solver.py": OUTSIDE})
+    backdate("../models/stride.txt")
+    assert strides() == [1]
+    shutil.rmtree("../models")
+    monkeypatch.chdir(shutil.copytree(study, study.parent / "moved" / "study"))
+    write({"../models/stride.txt": stride})
+    backdate("../models/stride.txt")
+    if stride == "1":
+        assert strides(repetitions=2) == [1, 1]
+    else:
+        with pytest.raises(InputError, match=r"stride\.txt"):
+            strides(repetitions=2)
+
+
+def test_files_of_the_system_and_scratch_files_are_no_data():
+    reader = dedent("""
+        import tempfile
+        def stride():
+            Path("/proc/self/stat").read_text(), Path("/etc/passwd").read_text()
+            with tempfile.NamedTemporaryFile() as scratch:
+                Path(scratch.name).read_text()
+            return 1
+    """)
+    write({"solver.py": HERE + reader + WALK})
+    assert strides(repetitions=3) == [1, 1, 1]
+    records = [json.loads(path.read_text()) for path in Path("out/_sources").glob("*.json")]
+    assert [record["data"] for record in records] == [{}]
+
+
+@pytest.mark.parametrize("revision", ["", "1"])
+def test_a_solver_in_a_notebooks_cell_is_told_to_move_to_a_file(monkeypatch, revision):
+    def solve(instance, *, seed, stop):
+        return range(instance.cities)
+
+    solve.revision = revision
+    monkeypatch.setattr(sys.modules["__main__"], "solve", solve, raising=False)
+    write({"grid.yaml": GRID.replace("solver:", "__main__:")})
+    with pytest.raises(InputError, match="put it in a file"):
+        strides()

@@ -1,10 +1,9 @@
-"""Notes which files beside a user's solver it reads and writes, through Python's audit events."""
+"""Notes which files a custom solver reads and writes, through Python's audit events."""
 
 import hashlib
 import math
 import os
 import sys
-import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -13,22 +12,35 @@ from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
+from fpaco.cache import writable_cache
 from fpaco.errors import InputError
 from fparun.solvers.user_code.discovery import Sources, absolute, is_library
 
 Digests = Mapping[str, str]
-"""For each file, by its path within the solver's folder: its digest, `ABSENT` or `WRITTEN`."""
+"""For each file, by the name that `data_path` resolves: its digest, `ABSENT` or `WRITTEN`."""
 ABSENT = "absent"
 WRITTEN = "written"
 """Marks a file that the solver wrote itself, which is therefore none of its inputs."""
+CHANGED = "changed"
+"""Marks a file that changed while a run used it. It matches no digest."""
 DATA_KEY = "data_files"
 """The key under which a row brings its solver's `Digests` to the store. It is not a column."""
 FILE_CLOCK_SECONDS = 0.01
 """How far a file's time can lag behind the clock."""
 
 _EVENTS = {"open", "os.rename", "import", "ctypes.dlopen", "subprocess.Popen"}
+_SYSTEM_FOLDERS = ("/bin", "/etc", "/lib", "/lib64", "/proc", "/sbin", "/sys", "/usr", "/System")
 _active: list["DataFiles"] = []
-_noting = threading.local()
+
+
+def data_path(folder: Path, name: str) -> Path:
+    """A data file's path. Its name is relative within the solver's folder, and else absolute."""
+    return Path(name).expanduser() if name.startswith("~/") else folder / name
+
+
+def is_outside(name: str) -> bool:
+    """Whether a data file is outside the solver's folder, and so may lie elsewhere on each node."""
+    return name.startswith(("/", "~/"))
 
 
 def file_digest(path: Path) -> str:
@@ -41,58 +53,78 @@ def file_digest(path: Path) -> str:
 
 
 class DataFiles:
-    """The files in a solver's folder, other than its code, that it has opened in this process."""
+    """The files that a solver has opened in this process, but for its code and the system's."""
 
     def __init__(self, folder: Path, code: Sources, known: Digests) -> None:
         self.digests = dict(known)
+        self.opened: dict[tuple[str, bool], float | None] = {}
+        """Each path that the present call has read or written, with the file's time back then."""
         self._folder = folder
         self._code = {file.path: file.text for file in code.values()}
-        self._started = 0.0
 
     @contextmanager
     def watching(self, run: bool) -> Iterator[None]:
-        """Notes what is opened in this context: an import, or with `run`, a call of the solver."""
+        """Notes what is opened in this context: an import, or with `run`, a call of the solver.
+
+        The digests are taken at its end, when the solver's clock has stopped.
+        """
         _install_hook()
-        self._started = time.time() - FILE_CLOCK_SECONDS if run else math.inf
+        started = time.time() - FILE_CLOCK_SECONDS if run else math.inf
         _active.append(self)
         try:
             yield
         finally:
             _active.remove(self)
-            for name, digest in list(self.digests.items()):
-                if digest == WRITTEN and not (self._folder / name).exists():
-                    del self.digests[name]
+            opened, self.opened = self.opened, {}
+            for (path, writes), modified in opened.items():
+                with suppress(OSError):
+                    self._note(Path(path), writes, modified, started)
 
-    def note(self, path: Path, writes: bool) -> None:
-        """Records that a file is about to be read or written."""
-        if not (name := self._name(path)):
-            return
-        path = self._folder / name
+    def _note(self, path: Path, writes: bool, modified: float | None, started: float) -> None:
         if path in self._code:
             # Modules are imported from memory, but the solver reads its CUDA files from the disk.
             if path.suffix != ".py" and not writes and path.read_bytes() != self._code[path]:
-                raise InputError(f"{name} has been edited since the sweep started")
-        elif writes or (name not in self.digests and self._is_new(path)):
-            self.digests[name] = WRITTEN
-        elif self.digests.get(name) != WRITTEN:
-            self.digests[name] = file_digest(path)
-
-    def _is_new(self, path: Path) -> bool:
-        """Whether a file was written during this call, perhaps by a program that it ran."""
-        return path.exists() and path.stat().st_mtime >= self._started
+                raise InputError(f"{path.name} has been edited since the sweep started")
+        elif name := self._name(path):
+            # A file from this call may be the output of a program that the solver ran.
+            is_new = name not in self.digests and modified is not None and modified >= started
+            if writes or is_new or self.digests.get(name) == WRITTEN:
+                self.digests[name] = WRITTEN
+            else:
+                unchanged = _modified(str(path)) == modified
+                self.digests[name] = file_digest(path) if unchanged else CHANGED
+            if (self.digests[name] == WRITTEN or is_outside(name)) and not path.is_file():
+                del self.digests[name]
 
     def _name(self, path: Path) -> str | None:
-        """A file's path within the folder, unless it is elsewhere, a cache or a library's."""
-        if not path.is_relative_to(self._folder):
+        """A file's name as data, unless it is in a cache, or a library's or the system's."""
+        if not path.is_relative_to(self._folder) and path.resolve().is_relative_to(self._folder):
             path = path.resolve()
-        if not path.is_relative_to(self._folder) or is_library(path) or path.is_dir():
+        if is_library(path) or path.is_dir() or path.suffix in (".nbi", ".nbc"):
             return None
-        within = path.relative_to(self._folder)
-        if path.suffix in (".nbi", ".nbc") or any(
-            part.startswith(".") or part == "__pycache__" for part in within.parent.parts
-        ):
+        if path.is_relative_to(self._folder):
+            name = path.relative_to(self._folder)
+        elif path.suffix == ".py" or _is_of_system(path):
             return None
-        return within.as_posix()
+        elif path.is_relative_to(Path.home()):  # results are published, and need no user's name
+            name = "~" / path.relative_to(Path.home())
+        else:
+            name = path
+        hidden = (part.startswith(".") or part == "__pycache__" for part in name.parent.parts)
+        return None if any(hidden) else name.as_posix()
+
+
+def _is_of_system(path: Path) -> bool:
+    """Whether a file is the operating system's, this Python's, or in fparun's cache."""
+    folders = (*_SYSTEM_FOLDERS, sys.prefix, sys.base_prefix, absolute(writable_cache("")))
+    return any(map(path.is_relative_to, folders))
+
+
+def _modified(path: str) -> float | None:
+    try:
+        return os.stat(path).st_mtime  # noqa: PTH116 (a Path would cost the solver's clock more)
+    except (OSError, ValueError):
+        return None
 
 
 @lru_cache(maxsize=4096)
@@ -107,18 +139,11 @@ def _install_hook() -> None:
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
-    if event not in _EVENTS or not _active or getattr(_noting, "busy", False):
-        return
-    _noting.busy = True  # taking a digest opens the file too
-    try:
-        with suppress(OSError):
-            if opened := _opened(event, arguments):
-                _active[-1].note(*opened)
-    finally:
-        _noting.busy = False
+    if event in _EVENTS and _active and (opened := _opened(event, arguments)):
+        _active[-1].opened.setdefault(opened, _modified(opened[0]))
 
 
-def _opened(event: str, arguments: tuple[Any, ...]) -> tuple[Path, bool] | None:
+def _opened(event: str, arguments: tuple[Any, ...]) -> tuple[str, bool] | None:
     """The file that an audit event is about, and whether it is written."""
     name = arguments[1 if event in ("os.rename", "import") else 0]
     if not isinstance(name, str | bytes | os.PathLike):
@@ -132,4 +157,4 @@ def _opened(event: str, arguments: tuple[Any, ...]) -> tuple[Path, bool] | None:
     if name.endswith(".pyc") and not writes:
         with suppress(ValueError):  # a module whose name is made in the run counts as data
             name = source_from_cache(name)
-    return absolute(name), bool(writes)
+    return os.path.abspath(name), bool(writes)  # noqa: PTH100

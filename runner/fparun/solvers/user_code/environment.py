@@ -14,7 +14,14 @@ from types import CodeType, ModuleType
 
 from fpaco.cache import writable_cache
 from fpaco.errors import InputError
-from fparun.solvers.user_code.data_files import ABSENT, WRITTEN, DataFiles, Digests, file_digest
+from fparun.solvers.user_code.data_files import (
+    ABSENT,
+    WRITTEN,
+    DataFiles,
+    Digests,
+    file_digest,
+    is_outside,
+)
 from fparun.solvers.user_code.discovery import (
     SourceFile,
     Sources,
@@ -49,7 +56,8 @@ class UserCode:
         differing = [name for name in self.named_data if not (code.root / name).exists()] + [
             name
             for name, digest in self.data.items()
-            if digest not in (WRITTEN, ABSENT, file_digest(code.root / name))
+            if not is_outside(name)
+            and digest not in (WRITTEN, ABSENT, file_digest(code.root / name))
         ]
         if differing:
             raise InputError(

@@ -79,6 +79,11 @@ def find_import(reference: str, *folders: Path) -> tuple[Any, UserImport]:
         raise InputError(
             f"{reference!r} should be module:function, such as mine:anneal for anneal in mine.py"
         )
+    if module == "__main__":
+        raise InputError(
+            f"workers cannot import {reference} from a notebook or a running script; put it in a "
+            f"file beside the grid, such as mine.py, and name it mine:{name}"
+        )
     root = _import_root(module, folders)
     if root is None or is_library(root / module.partition(".")[0]):
         target, code = _imported(reference), None
