@@ -58,6 +58,9 @@ class LocalPool:
         }
         return events
 
+    def paused_seconds(self, worker):
+        return self.workers[worker].paused_seconds
+
     def kill(self, worker):
         del self.workers[worker]
         self._generators.pop(worker, None)

@@ -92,3 +92,16 @@ def on_cores(instance, *, seed, stop):
     reserved = sys.modules["ray"].get_runtime_context().get_assigned_resources()["CPU"]
     stop.record(reserved=reserved, usable=len(os.sched_getaffinity(0)))
     return range(instance.cities)
+
+
+def slow_to_measure(instance, *, seed, stop, reports):
+    """Reports tours that take the runner a quarter of a second each to read."""
+
+    class Tour:
+        def __array__(self, *arguments, **keywords):
+            time.sleep(0.25)
+            return np.arange(instance.cities)
+
+    for _ in range(reports if seed != WARM_UP_SEED else 0):
+        stop.report(Tour())
+    return range(instance.cities)

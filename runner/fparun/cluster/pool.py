@@ -5,6 +5,7 @@ import logging
 import math
 import pickle
 import time
+import uuid
 from collections.abc import Collection, Hashable, Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ from ray.exceptions import (
     RayError,
     RayTaskError,
 )
+from ray.experimental.internal_kv import _internal_kv_get, _internal_kv_put
 
 from fparun.cluster.gpu_models import GpuModels
 from fparun.cluster.private import PrivateRay
@@ -36,8 +38,10 @@ MAX_RESTARTS = 3
 class FparunWorker:
     """The Ray actor around a `Worker`. Ray shows this class's name in process lists."""
 
-    def __init__(self, worker_type: WorkerType) -> None:
-        self._worker = Worker(worker_type.device)  # first, while it can see all the cores
+    def __init__(self, worker_type: WorkerType, key: str) -> None:
+        self._worker = worker = Worker(worker_type.device)  # first, while it can see all the cores
+        # Ray's key-value store is the one way to the driver while a function has the main thread.
+        worker.on_pause = lambda: _internal_kv_put(key, str(worker.paused_seconds))
         self._isolation = Isolation(worker_type.device, worker_type.cores)
         self._lacks_its_gpu = worker_type.device == "cuda"
 
@@ -70,7 +74,7 @@ class RayPool:
         self._local = ray.cluster_resources() if private else None
         self._cores, self._cpus = len(machine.separate_cores()), len(machine.usable_cpus())
         self._actor_class = _actor_class()
-        self._numbers = itertools.count()
+        self._keys = (f"fparun-{uuid.uuid4().hex}" for _ in itertools.count())
         self._actors: dict[Hashable, tuple[Any, WorkerType]] = {}
         self._generators: dict[Hashable, Any] = {}
 
@@ -115,10 +119,10 @@ class RayPool:
         cpus = 0 if on_gpu else min(worker_type.cores, granted)
         label = self._label(worker_type)
         needs = {"num_cpus": cpus, "num_gpus": int(on_gpu), "accelerator_type": label}
-        number = next(self._numbers)
+        key = next(self._keys)
         actor = self._actor_class.options(**needs)
-        self._actors[number] = (actor.remote(worker_type) if self._up else None, worker_type)
-        return number
+        self._actors[key] = (actor.remote(worker_type, key) if self._up else None, worker_type)
+        return key
 
     def send(self, worker: Hashable, task: Task) -> None:
         if not self._up:
@@ -143,6 +147,9 @@ class RayPool:
             events = [(worker, event) for worker, event in events if isinstance(event, Finished)]
             return events or self._restart(self._private)
         return events
+
+    def paused_seconds(self, worker: Hashable) -> float:
+        return float((self._up and _internal_kv_get(str(worker))) or 0)
 
     def kill(self, worker: Hashable) -> None:
         self._generators.pop(worker, None)

@@ -38,8 +38,8 @@ def allowance(worker: WorkerState) -> float:
     if worker.warming_up:
         return limit + WARM_UP_SECONDS if limit else MAX_PREPARATION_SECONDS
     if reports_progress(setting):
-        # Its set-up is silent, and on a busy machine may take as long as compiling.
-        return MAX_PREPARATION_SECONDS + (limit or 0)
+        # Its set-up and first iteration are silent. After them, the worker itself sees a stall.
+        return MAX_PREPARATION_SECONDS + (limit or worker.launches[0].case.estimated_seconds)
     return limit + GRACE_SECONDS if limit else math.inf
 
 
@@ -50,6 +50,7 @@ def deadline_failure(worker: WorkerState) -> Failed:
         return Failed(FailureKind.CRASH, f"compiling or importing took over {seconds:g} s")
     setting = worker.launches[0].case.setting
     if worker.warming_up or reports_progress(setting):
-        return Failed(FailureKind.HANG, f"it was stopped after {seconds:g} s with no progress")
+        kind = FailureKind.HANG if worker.warming_up else FailureKind.STALL
+        return Failed(kind, f"it was stopped after {seconds:g} s with no progress")
     limit = setting.hard_limit
     return Failed(FailureKind.HANG, f"it was stopped at its timeout of {limit:g} s", seconds=limit)

@@ -126,8 +126,15 @@ class Dispatcher:
                     self._progress.cards[worker.card].held += self._polled - before
                 if worker.id in events:
                     self._handle(queue, worker, events[worker.id])
-                elif self._clock.now > worker.deadline:
+                elif self._clock.now > worker.deadline and not self._put_off_deadline(worker):
                     self._handle(queue, worker, deadline_failure(worker))
+
+    def _put_off_deadline(self, worker: WorkerState) -> bool:
+        """Gives a run back its time off the clock, and says whether it has time left."""
+        before, worker.paused_seconds = worker.paused_seconds, self._pool.paused_seconds(worker.id)
+        # Some may be from earlier runs, but this one cannot have paused for longer than it ran.
+        worker.deadline += min(worker.paused_seconds - before, self._clock.now - worker.since)
+        return self._clock.now <= worker.deadline
 
     def _handle(self, queue: _DeviceQueue, worker: WorkerState, event: Event) -> None:
         worker.locked_out = isinstance(event, CardInUse)

@@ -11,11 +11,12 @@ one of several GPUs
 KERNEL_HANG                Each case of the launch is retried alone. If a case was alone, all its
                            runs fail. After MAX_HANGS in a row, and with no sound GPU, all the
                            algorithm's runs fail.
+STALL                      All the runs of the case fail.
 Any, in a warm-up          It is retried. After MAX_FAILED_WARM_UPS, or one HANG, it is skipped.
 CRASH, DEVICE, LOST_NODE   The launch is retried alone, up to MAX_CRASHES or MAX_LOST_NODES times.
                            After MAX_FAULTS of DEVICE in a row, the algorithm gets no more rows.
 Any, of several runs       Each half of the launch is retried.
-Any                        The run fails: its row is `failed`, or `timeout` after HANG or OVERRUN.
+Any                        The run fails: its row is `failed`, or `timeout` if it took too long.
 
 docs/guides/sweeps.md has the same table for users. The next sweep tries every failed run again.
 """
@@ -51,7 +52,7 @@ MAX_WAIT_SECONDS = 60.0
 
 _GPU_FAULTS = (FailureKind.DEVICE, FailureKind.KERNEL_HANG)
 _RETRIED = (FailureKind.CRASH, FailureKind.DEVICE, FailureKind.LOST_NODE)
-_TIMEOUTS = (FailureKind.HANG, FailureKind.OVERRUN)
+_TIMEOUTS = (FailureKind.HANG, FailureKind.OVERRUN, FailureKind.STALL)
 
 
 class EndedRuns(NamedTuple):
@@ -129,7 +130,7 @@ class FailurePolicy:
                 worker, launch, failure, now
             ):
                 self._retry([replace(launch, alone=True)], failure)
-            case FailureKind.KERNEL_HANG:
+            case FailureKind.KERNEL_HANG | FailureKind.STALL:
                 self._end_hung_case(launch, failure, last_of_task or not several)
             case _ if warming_up:
                 self._record_failed_warm_up(launch, failure)

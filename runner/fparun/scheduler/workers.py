@@ -41,6 +41,9 @@ class Pool(Protocol):
     def events(self, seconds: float) -> list[tuple[Hashable, Event]]:
         """At most one new event from each worker, after waiting up to `seconds` for the first."""
 
+    def paused_seconds(self, worker: Hashable) -> float:
+        """A worker's `Worker.paused_seconds`, which it can tell even in the midst of a run."""
+
     def kill(self, worker: Hashable) -> None:
         """Ends a worker, or cancels the request for one that has not started."""
 
@@ -63,6 +66,8 @@ class WorkerState:
     since: float = 0.0
     """When it began its present launch or preparation, on the driver's `AwakeClock`."""
     deadline: float = math.inf
+    paused_seconds: float = 0.0
+    """Its time off the runs' clocks, as far as deadlines have been put off for it."""
     preparing: bool = False
     """Whether it is compiling or importing, which no run's timeout covers."""
     warming_up: bool = False

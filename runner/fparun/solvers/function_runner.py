@@ -47,7 +47,7 @@ class FunctionRunner:
     def _run(self, call: SolverCall) -> Row:
         ((options, seed, _),) = call.trials
         with self._in_use(call) as function:
-            row = run_function(function, call.instance, seed, call.stop, options)
+            row = run_function(function, call.instance, seed, call.stop, options, call.on_pause)
         for name in filter(lambda name: name.startswith(RESULT_PREFIX), row):
             log.info("%s = %g", name, row[name])  # for `fparun solve`; nobody hears a worker
         return row | self._loaded.data_read()

@@ -23,6 +23,8 @@ class SolverCall(NamedTuple):
     layout: str = "auto"
     history: bool = False
     threads: int = 1
+    on_pause: Callable[[float], None] | None = None
+    """Is told the seconds that the runner has spent off a run's clock, which no timeout counts."""
 
 
 class StagedCall(Protocol):

@@ -46,7 +46,7 @@ class SearchRunner:
 
     def capacity(self, call: SolverCall) -> int:
         with self.in_use() as algorithm:
-            return solving.capacity(solving.Request(algorithm, *call))
+            return solving.capacity(_request(algorithm, call))
 
     def set_up(self, call: SolverCall) -> StagedCall:
         if call.device == "cuda" and not call.history:
@@ -71,7 +71,7 @@ class SearchRunner:
 
     def _run(self, call: SolverCall, progress: Progress | None = None) -> "list[Row]":
         with self.in_use() as algorithm:
-            outcomes = solving.run(solving.Request(algorithm, *call), progress)
+            outcomes = solving.run(_request(algorithm, call), progress)
         return self.rows_of(outcomes)
 
 
@@ -81,7 +81,7 @@ class _GpuCall:
     def __init__(self, runner: SearchRunner, call: SolverCall) -> None:
         self._runner, self._stop = runner, call.stop
         with runner.in_use() as algorithm:
-            self._search = solving.set_up(solving.Request(algorithm, *call))
+            self._search = solving.set_up(_request(algorithm, call))
 
     def start(self) -> None:
         with self._runner.in_use():
@@ -93,6 +93,11 @@ class _GpuCall:
 
     def rows(self) -> "list[Row]":
         return self._runner.rows_of(solving.outcomes_of(self._searched, self._stop))
+
+
+def _request(algorithm: "Algorithm", call: SolverCall) -> solving.Request:
+    instance, trials, stop, device, layout, history, threads, _ = call
+    return solving.Request(algorithm, instance, trials, stop, device, layout, history, threads)
 
 
 def _row(outcome: Outcome) -> "Row":

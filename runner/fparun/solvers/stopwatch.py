@@ -1,7 +1,8 @@
 """The clock, stop rules and trace of one run of a user's function."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 
@@ -20,12 +21,19 @@ WARM_UP_SEED = 0
 """The seed of no run, so that a function which remembers its answers gains nothing."""
 MAX_RECORDED = 100
 """The most names that a run may record, since each is a column."""
+PAUSE_NOTICE_SECONDS = 0.1
+"""Time off the clock is passed on in amounts of this size."""
+
+OnPause = Callable[[float], None]
 
 
 class Stopwatch:
     """The `stop` argument of a user's function: the stop rules, the clock and the trace."""
 
-    def __init__(self, rules: Stop, instance: Instance) -> None:
+    def __init__(self, rules: Stop, instance: Instance, on_pause: OnPause | None = None) -> None:
+        self._on_pause, self._unnoticed = on_pause, 0.0
+        self._next = np.roll(np.arange(instance.cities), -1)
+        self._last_list: list[int] | None = None
         self.iterations = rules.iterations
         self.time_limit = rules.time_limit
         self.target_gap = rules.target_gap
@@ -80,9 +88,12 @@ class Stopwatch:
         """Adds a tour to the trace, if it is the best so far. Measuring it is off the clock."""
         seconds, paused = self.seconds, time.perf_counter()
         cpu_paused = time.thread_time()
-        length = self._instance.length(tour)
-        if not self._trace or length < self._trace[-1][2]:
-            self._trace.append((self._iteration, seconds, length))
+        if self._may_be_best(tour):
+            self.report_length(self._instance.length(tour), self._iteration, seconds)
+        self._unnoticed += time.perf_counter() - paused
+        if self._on_pause and self._unnoticed > PAUSE_NOTICE_SECONDS:
+            self._on_pause(self._unnoticed)
+            self._unnoticed = 0.0
         self._cpu_started += time.thread_time() - cpu_paused
         self._paused += time.perf_counter() - paused
 
@@ -94,6 +105,19 @@ class Stopwatch:
             self._recorded[RESULT_PREFIX + name] = float(number)
         if len(self._recorded) > MAX_RECORDED:
             raise ValueError(f"stop.record() keeps at most {MAX_RECORDED} names")
+
+    def _may_be_best(self, tour: ArrayLike) -> bool:
+        """A quick test that rules out most reported tours, without checking that they are tours."""
+        if isinstance(tour, list):
+            if tour == self._last_list:
+                return False
+            self._last_list = tour.copy()
+        with suppress(ValueError, IndexError):  # the full check says what is wrong
+            cities = np.asarray(tour)
+            length = self._instance.distances(cities, cities[self._next]).sum()
+            # This sum may round differently from the exact one.
+            return not self._trace or bool(length < self._trace[-1][2] * (1 - 1e-13))
+        return True
 
     def _meets_target(self, length: float) -> bool:
         if self.target_gap is None:
@@ -154,11 +178,16 @@ def warm_up_function(
 
 
 def run_function(
-    function: Function, instance: Instance, seed: int, rules: Stop, options: Mapping[str, object]
+    function: Function,
+    instance: Instance,
+    seed: int,
+    rules: Stop,
+    options: Mapping[str, object],
+    on_pause: OnPause | None = None,
 ) -> Row:
     """Runs `function` once and returns the result columns. Its exceptions are passed on."""
     seed_global_generators(seed)
-    stop = Stopwatch(rules, instance)
+    stop = Stopwatch(rules, instance, on_pause)
     tour = function(instance, seed=seed, stop=stop, **options)
     if tour is None:
         raise TypeError("the solver returned None, not a tour")

@@ -3,7 +3,7 @@
 import os
 import time
 import uuid
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from functools import partial
@@ -30,7 +30,7 @@ from fparun.solvers.runner import Runner, SolverCall, StagedCall
 from fparun.solvers.spec import SolverSpec
 from fparun.solvers.user_code.data_files import DATA_KEY
 from fparun.worker import gpu_access, machine
-from fparun.worker.background import forwarding_logs, forwarding_progress
+from fparun.worker.background import StallError, forwarding_logs, forwarding_progress
 from fparun.worker.gpu_monitor import GpuMonitor
 from fparun.worker.isolation import noting_suspensions
 from fparun.worker.messages import (
@@ -84,6 +84,10 @@ class Worker:
         self._overlap = Overlap(self._set_up)
         self.monitor: GpuMonitor | None = None
         """Set by the process that has locked the GPU."""
+        self.paused_seconds = 0.0
+        """All the time that runs have spent off their clocks."""
+        self.on_pause: Callable[[], None] = lambda: None
+        """Called when that has grown, in the midst of a run, when no event can be sent."""
         self.card = f"{self._machine['host']}:{os.environ.get(nvidia.VISIBLE_DEVICES, '0')}"
 
     def work(self, task: Task) -> Iterator[Event]:
@@ -168,7 +172,12 @@ class Worker:
             self._device,
             setting.layout,
             threads=setting.threads,
+            on_pause=self._add_pause,
         )
+
+    def _add_pause(self, seconds: float) -> None:
+        self.paused_seconds += seconds
+        self.on_pause()
 
     def _set_up(self, batch: BatchRequest) -> StagedCall:
         return self._runner(batch.setting.solver).set_up(self._call(batch))
@@ -190,6 +199,7 @@ class Worker:
         """Runs a batch, and runs it again if a suspension has spoilt its times."""
         setting = batch.setting
         for tries_left in reversed(range(MAX_TRIES_WHEN_SUSPENDED)):
+            paused_before = self.paused_seconds
             with noting_suspensions() as suspensions:
                 rows = yield from self._launch(batch)
                 seconds = time.monotonic() - self._batch_started
@@ -199,8 +209,8 @@ class Worker:
             yield Running()
         # Only the driver knows how long a suspended run was awake.
         limit = None if suspensions or reports_progress(setting) else setting.hard_limit
-        if limit and seconds > limit:
-            cause = f"it took {seconds:.3g} s, past its timeout of {limit:g} s"
+        if limit and (counted := seconds - (self.paused_seconds - paused_before)) > limit:
+            cause = f"it took {counted:.3g} s, past its timeout of {limit:g} s"
             kept = {name: rows[0].get(name) for name in KEPT_AFTER_OVERRUN}
             yield Failed(FailureKind.OVERRUN, cause, self._machine | kept, seconds)
         else:
@@ -228,6 +238,9 @@ class Worker:
     def _failure(self, error: Exception) -> Failed:
         if isinstance(error, RefusalError | GpuSetupError | SelfTestError):
             return Failed(FailureKind.REFUSAL, f"on {self._machine['host']}: {error}")
+        seconds = time.monotonic() - self._batch_started
+        if isinstance(error, StallError):
+            return Failed(FailureKind.STALL, str(error), self._machine, seconds)
         kind = FailureKind.ERROR
         if isinstance(error, DeviceMemoryError):
             kind = FailureKind.MEMORY
@@ -236,7 +249,6 @@ class Worker:
         elif isinstance(error, DeviceError):
             kind = FailureKind.DEVICE
         cause = describe_exception(error)
-        seconds = time.monotonic() - self._batch_started
         return Failed(kind, cause.encode(errors="replace").decode(), self._machine, seconds)
 
 

@@ -20,6 +20,9 @@ from fparun.worker import machine
 
 SETTLE_SECONDS = 0.2
 """Time for a process that a solver keeps between calls, as in a pool, to fall idle."""
+WATCH_SECONDS = 0.1
+MAX_IDLE_SECONDS = 0.002
+"""A child that uses more CPU time than this within `WATCH_SECONDS` is busy."""
 LOCK_SECONDS = 1.0
 """Time for the workers that have just been killed to let go of their cores."""
 _SET_CHILD_SUBREAPER = 36
@@ -30,6 +33,7 @@ class Isolation:
     """Takes over this process for good: only a worker's own process may make one."""
 
     def __init__(self, device: Device, cores: int = 1) -> None:
+        self._cpu_seconds: dict[psutil.Process, float] = {}
         # What a solver prints is never shown, and would fill the disk that holds Ray's logs.
         with Path(os.devnull).open("w") as nowhere:
             for descriptor in (1, 2):
@@ -44,9 +48,13 @@ class Isolation:
 
     def end_busy_children(self) -> None:
         """Kills each child that a run has left at work, with its descendants. Idle ones stay."""
-        if sys.platform == "linux" and _has_live_children() and _busy_families():
+        if sys.platform != "linux" or not _has_live_children():
+            return
+        if _busy_families(self._cpu_seconds):
             time.sleep(SETTLE_SECONDS)
-            for process in _busy_families():
+            _busy_families(self._cpu_seconds)
+            time.sleep(WATCH_SECONDS)
+            for process in _busy_families(self._cpu_seconds):
                 with suppress(psutil.Error):
                     process.kill()
 
@@ -111,12 +119,22 @@ def _has_live_children() -> bool:
     return True
 
 
-def _busy_families() -> list[psutil.Process]:
-    """Each child of this process with all its descendants, where any of them is running."""
-    busy = []
+def _busy_families(cpu_seconds: dict[psutil.Process, float]) -> list[psutil.Process]:
+    """Each child with all its descendants, where these have used the CPU since the last call.
+
+    `cpu_seconds` has the CPU time of each process at that call, and is brought up to date.
+    """
+    busy, before = [], cpu_seconds.copy()
+    cpu_seconds.clear()
     for child in psutil.Process().children():
-        with suppress(psutil.Error):  # it has ended meanwhile
+        with suppress(psutil.Error, OSError):  # it has ended meanwhile
             family = [child, *child.children(recursive=True)]
-            if any(member.status() == psutil.STATUS_RUNNING for member in family):
+            cpu_seconds |= {member: _cpu_seconds_of(member.pid) for member in family}
+            if sum(cpu_seconds[each] - before.get(each, 0) for each in family) > MAX_IDLE_SECONDS:
                 busy += family
     return busy
+
+
+def _cpu_seconds_of(pid: int) -> float:
+    """By Linux's clock of that process, which is far finer than the ticks that psutil gives."""
+    return time.clock_gettime(~pid << 3 | 2)

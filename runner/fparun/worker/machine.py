@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import socket
 from contextlib import suppress
 from importlib.metadata import version
@@ -12,6 +13,8 @@ from fparun.columns import Row
 from fparun.version import __version__
 
 _TOPOLOGY = "/sys/devices/system/cpu/cpu{}/topology/thread_siblings_list"
+_CPU_INFO = Path("/proc/cpuinfo")
+_MODEL_NUMBER = re.compile(r"\d[\dA-Z]\d")
 
 
 def usable_cpus() -> list[int]:
@@ -46,8 +49,14 @@ def provenance() -> Row:
 
 
 def _cpu_model() -> str:
-    with suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return " ".join(line.partition(":")[2].split())
+    """The CPU's name. A cloud may hide its model number, and then the family tells them apart."""
+    with suppress(OSError, KeyError):
+        lines = _CPU_INFO.read_text().partition("\n\n")[0].splitlines()
+        facts = {
+            key.strip(): " ".join(text.split())
+            for key, _, text in (line.partition(":") for line in lines)
+        }
+        if _MODEL_NUMBER.search(name := facts["model name"]) or "cpu family" not in facts:
+            return name
+        return f"{name} (family {facts['cpu family']}, model {facts['model']})"
     return platform.processor() or platform.machine()

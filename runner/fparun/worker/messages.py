@@ -55,8 +55,8 @@ def task_seconds(runs_in_launch: int) -> float:
 
 
 def reports_progress(setting: Setting) -> bool:
-    """Whether a run has only the default timeout, which starts again whenever it advances."""
-    return setting.clock == "cpu" and setting.timeout is None and setting.hard_limit is not None
+    """Whether a run has no timeout of its own, and is ended only if its iterations stall."""
+    return setting.device == "cpu" and not setting.solver.wall_clock and setting.timeout is None
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,8 @@ class FailureKind(Enum):
     """The launch ended, but after its timeout."""
     HANG = auto()
     """The launch was still running at its timeout."""
+    STALL = auto()
+    """A search on the CPU stopped advancing."""
     DEVICE = auto()
     """The GPU reported an error, which may have left its context unusable."""
     KERNEL_HANG = auto()
@@ -97,6 +99,7 @@ class FailureKind(Enum):
         """Whether the worker is dead or unusable afterwards, and must be replaced."""
         return self in (
             FailureKind.HANG,
+            FailureKind.STALL,
             FailureKind.DEVICE,
             FailureKind.KERNEL_HANG,
             FailureKind.CRASH,
@@ -126,7 +129,7 @@ class Running(NamedTuple):
 
 
 class Advancing(NamedTuple):
-    """The running search has made progress; see `reports_progress`."""
+    """The running search has begun to iterate, and has not stalled; see `reports_progress`."""
 
 
 class LogMessage(NamedTuple):

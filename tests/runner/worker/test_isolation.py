@@ -62,3 +62,27 @@ def test_a_cpu_run_has_no_stray_child_no_gpu_and_no_log(grid_file, monkeypatch):
         driver.finish()
         driver.check_nothing_is_left()
     assert Path("notes").read_text().splitlines() == ["0 '' /dev/null /dev/null"] * 4
+
+
+# The busy child sleeps most of the time, so that a glance seldom finds it running.
+WITH_CHILDREN = """
+import os, subprocess, sys
+from fparun.worker.isolation import Isolation
+answer = os.dup(1)
+isolation = Isolation("cuda")
+loop = "print(flush=True)\\nwhile True: time.sleep(%s); sum(range(20000))"
+children = [
+    subprocess.Popen([sys.executable, "-c", "import time; " + loop % pause], stdout=subprocess.PIPE)
+    for pause in (0.005, 600)
+]
+for child in children:
+    child.stdout.readline()
+isolation.end_busy_children()
+for child in children:
+    child.terminate()
+os.write(answer, str([child.wait() for child in children]).encode())
+"""
+
+
+def test_a_child_that_uses_the_cpu_is_killed_and_an_idle_one_stays():
+    assert subprocess.check_output([sys.executable, "-c", WITH_CHILDREN]) == b"[-9, -15]"
