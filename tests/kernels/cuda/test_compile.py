@@ -7,6 +7,7 @@ import subprocess
 import pytest
 
 from benchmarks.gpu_check.cases import VARIANTS, Case, placement_cases
+from fpaco.cuda.clock import KEEP_BUSY
 from fpaco.cuda.launch import COMPILE_OPTIONS, WARP, KernelSpec
 from fpaco.source import PACKAGE
 from tests.emulation.cards import MODELS
@@ -71,10 +72,14 @@ def test_every_placement_and_shape_where_registers_are_scarce(variant, card):
 def test_every_source_is_in_some_footprint():
     card = MODELS["hopper"].card
     launch_plans = [Case(variant, 51, (200,)).launch_plan(card) for variant in VARIANTS]
-    assert SOURCES
-    assert {spec.cuda_file for launch_plan in launch_plans for spec in launch_plan.kernels} == set(
-        SOURCES
-    )
+    specs = [KEEP_BUSY, *(spec for launch_plan in launch_plans for spec in launch_plan.kernels)]
+    assert {spec.cuda_file for spec in specs} == set(SOURCES)
+
+
+@pytest.mark.parametrize("card", [CARDS[0], CARDS[-1]])
+def test_the_kernel_that_warms_a_card_up_compiles(card):
+    compiled = compile_for(MODELS[card].card.architecture, KEEP_BUSY.code, KEEP_BUSY.options)
+    assert (list(compiled.kernels), compiled.warnings) == ([KEEP_BUSY.name], [])
 
 
 @pytest.mark.slow
