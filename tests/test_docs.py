@@ -20,7 +20,8 @@ def algorithm_rows():
     for algorithm in ALGORITHMS.values():
         most = f"{algorithm.max_cities:,}" if algorithm.max_cities else "any"
         defaults = ", ".join(
-            f"`{name}` {value}".removesuffix(".0") for name, value in algorithm.defaults.items()
+            f"`{name}` {'null' if value is None else value}".removesuffix(".0")
+            for name, value in algorithm.defaults.items()
         )
         devices = ", ".join(algorithm.searches)
         yield f"| `{algorithm.name}` | {devices} | {most} | {algorithm.iterations:,} | {defaults} |"

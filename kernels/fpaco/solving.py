@@ -84,10 +84,11 @@ def solve(
     cities
         An `Instance`, or coordinates in the plane, with unrounded Euclidean distances.
     algorithm
-        The algorithm's name. By default `fpaco-large`, which gives the best tours, or `fpaco` if a
-        parameter, a GPU or the history is asked for that only it has.
+        The algorithm's name. By default `fpaco-large`, which gives the best tours, or `fpaco` if
+        `ants`, a layout, the history or a parameter that only it has is asked for.
     device
-        `cuda`, `cpu`, or `auto` for the GPU if there is one. The tour is the same on each.
+        `cuda`, `cpu`, or `auto` for the GPU if there is one, though `fpaco-large` takes it only
+        from 1,000 cities. The tour is the same on each.
     seed
         The seed of the random numbers, from 0 to 2^53 - 1.
     iterations
@@ -131,7 +132,7 @@ def solve(
         instance,
         (Trial(chosen.resolve(parameters), int(SEED.check(seed))),),
         Stop.resolve(chosen.iterations, iterations, time_limit, target_gap),
-        choose_device(device_for(device, threads), chosen).device,
+        choose_device(device_for(device, threads), chosen, instance.cities).device,
         layout,
         history,
         int(threads),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from fpaco.algorithm import Algorithm
+from fpaco.algorithm import ANTS, Algorithm
 from fpaco.algorithms.esaco import ESACO
 from fpaco.algorithms.fpaco import FPACO, FPACO_PRINTED
 from fpaco.algorithms.large import LARGE
@@ -33,7 +33,9 @@ def default_algorithm(
     """The algorithm for someone who has not named one.
 
     `fpaco-large` gives the best tours at every size. `fpaco` stands in where the request needs
-    what only it has: one of the named `parameters`, a GPU, or the colony's history.
+    what only it has: one of the named `parameters`, a GPU, or the colony's history. `ants`
+    counts among those, since only FP-ACO's ants build whole tours.
     """
     on_gpu = device.lower() == "cuda" or layout != "auto"
-    return FPACO if on_gpu or history or set(parameters) - set(LARGE.defaults) else LARGE
+    of_large = LARGE.defaults.keys() - {ANTS.name}
+    return FPACO if on_gpu or history or set(parameters) - of_large else LARGE

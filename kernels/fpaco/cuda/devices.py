@@ -1,5 +1,6 @@
 """Which device a run can have on this machine, and why."""
 
+import math
 import re
 import reprlib
 from importlib import metadata
@@ -43,7 +44,9 @@ def checked_device(word: str) -> str:
     return device
 
 
-def choose_device(wanted: str, algorithm: Algorithm | None = None) -> DeviceChoice:
+def choose_device(
+    wanted: str, algorithm: Algorithm | None = None, cities: float = math.inf
+) -> DeviceChoice:
     """Resolves `auto` for one run, and refuses a device that is not available.
 
     `auto` refuses a GPU that needs mending too, unless this is an install for the CPU alone.
@@ -55,6 +58,8 @@ def choose_device(wanted: str, algorithm: Algorithm | None = None) -> DeviceChoi
         wanted = "cuda"
     if wanted == "cpu":
         return DeviceChoice("cpu", "as asked")
+    if wanted == "auto" and algorithm is not None and cities < algorithm.min_cities_for_gpu:
+        return DeviceChoice("cpu", f"a GPU pays from {algorithm.min_cities_for_gpu:,} cities")
     if algorithm is not None and "cuda" not in algorithm.searches:
         obstacle: str | None = f"{algorithm.name} runs only on the CPU"
     else:

@@ -143,7 +143,7 @@ def _entry(node: Node, solver: SolverSpec) -> Entry:
         else:
             with axis.error_context():
                 read = _READERS.get(key) or partial(_checked_parameter, solver.parameter(key))
-            axes[key] = _distinct(key, axis, partial(_or_per_city, key, read))
+            axes[key] = _distinct(key, axis, partial(_or_per_city, solver, key, read))
     for layout in axes.get("layout", ()):
         with dict(_axes(node))["layout"].error_context():
             solver.check_layout(layout)
@@ -173,14 +173,17 @@ def _distinct(name: str, axis: Node, read: Callable[[Node], Any]) -> list[Any]:
     return list({(type(value), value): value for value in values}.values())
 
 
-def _or_per_city(name: str, read: Callable[[Node], object], node: Node) -> object:
+def _or_per_city(
+    solver: SolverSpec, name: str, read: Callable[[Node], object], node: Node
+) -> object:
     """A value as `read` checks it, or else `{per_city: X}`."""
     if (given := per_city_factors(name, node)) is None:
         return read(node)
     if name not in GROWING:
         raise node.error(f"{name} cannot be given per city; only {', '.join(GROWING)} can")
     factor = _duration(name, given) if name == TIME_LIMIT.name else checked_number(FACTOR, given)
-    per_city = PerCity(GROWING[name], factor)
+    declared = {p.name: p for p in solver.parameters if isinstance(p, Parameter)}
+    per_city = PerCity((GROWING | declared)[name], factor)
     with node.error_context():
         per_city.value(cities=1)
     return per_city

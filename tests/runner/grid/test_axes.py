@@ -91,6 +91,18 @@ def test_a_value_per_city_is_one_setting_with_a_value_for_each_size(
     assert ids(written) == [row["run_id"] for row in rows]
 
 
+def test_ants_per_city_have_the_range_of_their_algorithm(grid_file):
+    path = grid_file("""
+        instances: {generate: uniform, cities: 100}
+        grid: {algorithm: fpaco-large, ants: [null, {per_city: 1000}]}
+    """)
+    rows = [run.columns() for run in runs_of(read_grid(path, CPU))]
+    assert [(row["setting"], row.get("ants")) for row in rows] == [
+        ("fpaco-large cpu", None),
+        ("fpaco-large cpu ants=1000n", 100_000),
+    ]
+
+
 def test_workers_get_the_resolved_values(grid_file, local_pool):
     path = grid_file("""
         instances: {generate: uniform, cities: [10, 20]}

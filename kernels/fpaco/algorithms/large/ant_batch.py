@@ -15,6 +15,7 @@ from fpaco.algorithms.large.tour import Tour
 from fpaco.arrays import Int64s, Words
 from fpaco.cpu.jit import entry
 from fpaco.cpu.structs import Records
+from fpaco.cpu.threads import take_next
 from fpaco.numerics.rng import ant_key
 
 MAX_INITIAL_SEGMENTS = 16
@@ -31,8 +32,7 @@ class AntBatch(NamedTuple):
 
     seed: int
     iteration: int
-    ants: Int64s
-    """The ants' numbers, in running order."""
+    ants: int
     local_search_only: bool
     """Whether the ants skip the perturbation, as they do on a new greedy tour."""
     ants_before: int
@@ -41,15 +41,25 @@ class AntBatch(NamedTuple):
 
 @entry
 def run_ants(
-    batch: AntBatch, shared: SharedState, order: Words, roulette: Roulette, ant: Ant, edits: Records
+    batch: AntBatch,
+    shared: SharedState,
+    order: Words,
+    roulette: Roulette,
+    edits: Records,
+    started: Int64s,
+    ant: Ant,
 ) -> None:
     """Runs a batch's ants in turn, reusing one ant's memory.
 
-    Each ant whose tour is no longer than the base tour writes its entry of `edits`.
+    Threads that share the counter `started` share out the ants. Each ant whose tour is no longer
+    than the base tour writes its entry of `edits`.
     """
     base = Tour(order, shared.visits)
     segments: SegmentList = ant.segment_lists[CURRENT]
-    for number in batch.ants:
+    while True:
+        number = take_next(started)
+        if number >= batch.ants:
+            return
         reset(segments, base)
         clear(ant.path)
         clear(ant.queue)

@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from fpaco.arrays import Words
-from fpaco.cpu.jit import inlined
+from fpaco.cpu.jit import entry, inlined
 from fpaco.cpu.structs import City, Records, new_records
 
 
@@ -25,11 +23,16 @@ class Tour(NamedTuple):
 
 def tour_through(order: Words) -> Tour:
     """The `Tour` that visits the cities in this order. It shares the array."""
-    visits = new_records(Visit, len(order))
-    visits["position"][order] = np.arange(len(order))
-    visits["before"][order] = np.roll(order, 1)
-    visits["after"][order] = np.roll(order, -1)
-    return Tour(order, visits)
+    tour = Tour(order, new_records(Visit, len(order)))
+    _fill_visits(*tour)
+    return tour
+
+
+@entry
+def _fill_visits(order: Words, visits: Records) -> None:
+    for position, city in enumerate(order):
+        before = order[position - 1]
+        visits[city].position, visits[city].before, visits[before].after = position, before, city
 
 
 @inlined

@@ -28,8 +28,9 @@ def random_instance(kind, cities, seed=0, side=1000.0):
     return Instance.from_matrix(weights + weights.T if kind == "symmetric" else weights)
 
 
-def new_search(instance, seed=0, target=-1, **parameters):
-    return CpuSearch(Batch(LARGE, instance, (Colony(LARGE.resolve(parameters), seed, target),)))
+def new_search(instance, seed=0, target=-1, threads=1, **parameters):
+    colony = Colony(LARGE.resolve(parameters), seed, target)
+    return CpuSearch(Batch(LARGE, instance, (colony,), threads=threads))
 
 
 def integer_length(instance, tour):

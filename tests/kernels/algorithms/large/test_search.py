@@ -47,19 +47,38 @@ def test_the_reported_length_is_that_of_the_tour(kind, cities):
         assert search.history(1).item() == integer_length(instance, tour)
 
 
-@pytest.mark.parametrize("kind", [Metric.EUC_2D, "ties"])
-def test_neither_chunks_nor_the_order_of_the_ants_change_a_bit(kind):
+@pytest.mark.parametrize(
+    ("kind", "threads", "ants"), [(Metric.EUC_2D, 2, None), ("ties", 3, None), ("asymmetric", 3, 2)]
+)
+def test_neither_chunks_nor_threads_change_a_bit(kind, threads, ants):
     # Long enough for local-search-only ants, perturbations and restarts.
     instance = random_instance(kind, 200)
-    plain, shuffled = new_search(instance, seed=5), new_search(instance, seed=5)
+    plain, threaded = (new_search(instance, 5, threads=each, ants=ants) for each in (1, threads))
     plain.advance(0, 90)
-    history, random = [], np.random.default_rng(0)
+    history = []
     for first, end in itertools.pairwise([0, 1, 2, 7, 20, 21, 50, 90]):
-        random.shuffle(shuffled.ant_order)
-        shuffled.advance(first, end - first)
-        history.append(shuffled.history(end - first))
+        threaded.advance(first, end - first)
+        history.append(threaded.history(end - first))
     np.testing.assert_equal(np.vstack(history), plain.history(90))
-    np.testing.assert_equal(everything_of(shuffled), everything_of(plain))
+    np.testing.assert_equal(everything_of(threaded), everything_of(plain))
+
+
+def test_the_ants_are_shared_out_among_the_threads():
+    search = new_search(random_instance(Metric.EUC_2D, 500), threads=3, ants=1000)
+    search.advance(0, 3)
+    assert all(memory.segment_lists["count"].any() for memory in search._memories)
+
+
+def test_ants_sets_the_work_of_each_iteration_but_the_search_after_a_start():
+    instance = generate("uniform", 1000, 1)
+    few, default, same, many = (new_search(instance, ants=ants) for ants in (1, None, 125, 1000))
+    for search in (few, default, same, many):
+        search.advance(0, 2)
+    np.testing.assert_equal(everything_of(same), everything_of(default))
+    first, second = np.hstack([search.history(2) for search in (few, default, many)])
+    assert len(set(first)) == 1
+    assert len(set(second)) == 3
+    assert second[0] == max(second)
 
 
 def test_no_kind_of_instance_compiles_anything_on_the_clock():
