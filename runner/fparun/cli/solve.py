@@ -112,7 +112,7 @@ def solve(
     )
     from fparun.instances import load_instance
     from fparun.solvers.lookup import find_solver
-    from fparun.solvers.runner import SolverCall
+    from fparun.solvers.runner import SolverCall, run_alone
 
     for path in out or ():
         check_destination(path, Path(reference))
@@ -144,10 +144,8 @@ def solve(
         describe = partial(describe_search, stop)
         bar = nullcontext(None) if solver.user_import else showing_progress(describe)
         with bar as progress, redirect_stdout(sys.stderr) if as_json else nullcontext():
-            staged = solver.load().set_up(call)
-            staged.start()
-            staged.finish(_interruptible(progress, until_saved))
-            outcome = outcome_of(staged.rows()[0], call.device)
+            row = run_alone(solver.load(), call, _interruptible(progress, until_saved))
+        outcome = outcome_of(row, call.device)
         try:
             show(Solved(solver.name, instance, trial), outcome, as_json=as_json)
         finally:  # Ctrl-C also ends the reader of a pipe

@@ -2,6 +2,7 @@
 
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -27,28 +28,35 @@ def verify(
     device: Annotated[
         str, typer.Option(metavar="cpu|cuda|auto", help="Where to replay, whatever ran the rows.")
     ] = "cpu",
+    run_code: Annotated[
+        bool,
+        typer.Option(
+            "--run-code", help="Also replay custom solvers, by running their code from the folder."
+        ),
+    ] = False,
 ) -> None:
     """Measure every stored tour again, and replay the runs of the built-in algorithms.
 
-    It needs only the folder, and runs no code from it. Exit status 1 names each row that differs.
+    Without --run-code, it runs no code from the folder. Exit status 1 names each row that differs.
     """
     from fpaco.cuda.devices import choose_device
     from fparun.verification.folder import Verdict, Verification
 
-    device = choose_device(device).device
-    verification = Verification(folder)
-    status = ExitStatus.DONE
-    try:
-        for difference in verification.measure():
-            _print_difference(difference)
-        _replay(verification, sample, device)
-    except KeyboardInterrupt:
-        say("Interrupted; these rows were checked so far.")
-        status = ExitStatus.INTERRUPTED
+    chosen, status = choose_device(device).device, ExitStatus.DONE
+    with TemporaryDirectory(prefix="fparun-") as scratch:
+        verification = Verification(folder, chosen, Path(scratch) if run_code else None)
+        try:
+            for difference in verification.measure():
+                _print_difference(difference)
+            _replay(verification, sample, chosen)
+        except KeyboardInterrupt:
+            say("Interrupted; these rows were checked so far.")
+            status = ExitStatus.INTERRUPTED
     for verdict in Verdict:
         if count := verification.verdicts[verdict]:
             print(f"{counted(count, 'row')} {verdict}")
-    raise typer.Exit(ExitStatus.RUNS_FAILED if verification.verdicts[Verdict.DIFFERS] else status)
+    failed = any(verdict.fails for verdict in +verification.verdicts)
+    raise typer.Exit(ExitStatus.RUNS_FAILED if failed else status)
 
 
 def _replay(verification: "Verification", sample: int | None, device: str) -> None:
@@ -65,7 +73,7 @@ def _replay(verification: "Verification", sample: int | None, device: str) -> No
         hint = "; --sample N takes fewer" if sample is None else ""
         say(f"Replaying {counted(len(positions), 'row')} on {device}{hint}.")
     with showing_progress(describe) as watch:
-        for done, difference in enumerate(verification.replay(positions, device), 1):
+        for done, difference in enumerate(verification.replay(positions), 1):
             if difference:
                 _print_difference(difference)
             watch(done)

@@ -11,6 +11,7 @@ from fparun.report import findings, paper_tables, plots, provenance, tables
 from fparun.report.canvas import FORMATS, Plot, report_style
 from fparun.report.data import ReportData
 from fparun.report.provenance import Passage
+from fparun.report.reproduction import reproduction
 from fparun.report.scaling_plots import scaling_plots
 from fparun.report.table import Table, spans
 from fparun.report.tours_plot import tours_plot
@@ -51,7 +52,7 @@ _CONTENTS: dict[str, list[Callable[[ReportData], Iterator[Plot | Table | Passage
     "Best tours": [tours_plot],
     "Summary": [tables.summary_table],
     "Failures": [tables.failures_table],
-    "Reproducing it": [provenance.reproduction],
+    "Reproducing it": [reproduction],
 }
 
 

@@ -1,6 +1,5 @@
-"""What ran, on what hardware, at what cost, and how to run it again."""
+"""What ran, on what hardware, and at what cost."""
 
-import shlex
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -17,9 +16,7 @@ from fparun.report.wording import MISSING
 from fparun.setting_text import parse_setting
 from fparun.solvers.stored import built_in
 from fparun.support.durations import format_duration
-from fparun.support.printable import counted, listed, without_folders
-
-MAX_COMMANDS = 20
+from fparun.support.printable import counted, listed
 
 
 class Passage(NamedTuple):
@@ -136,27 +133,4 @@ def cost(data: ReportData) -> Iterator[Passage]:
             f"{counted(len(data.records), 'recorded command')} took {elapsed}. Worker time, "
             f"which counts each core and GPU and includes set-up and failed runs, was {devices}.",
             [],
-        )
-
-
-def reproduction(data: ReportData) -> Iterator[Passage]:
-    """How to run the experiment again, and how to check its rows without doing so."""
-    folders = [folder.resolve().name for folder in data.runs.reader.folders]
-    commands = [without_folders(record.command) for record in data.records if record.runs]
-    commands = list(dict.fromkeys(commands))
-    custom = not all(map(built_in, data.runs.series["algorithm"]))
-    kept = "its grid files in _grids" + (
-        ", and its custom solvers' code in _sources" if custom else ""
-    )
-    if commands:
-        last = f" These are the last {MAX_COMMANDS}." if len(commands) > MAX_COMMANDS else ""
-        text = f"These commands made the rows.{last} A results folder keeps {kept}."
-        yield Passage(text, commands[-MAX_COMMANDS:])
-    elif folders:
-        yield Passage(f"These results record no commands. A results folder keeps {kept}.", [])
-    if folders:
-        yield Passage(
-            "With the results folder alone, and no GPU, this runs the built-in algorithms' rows "
-            "again and compares their tours:",
-            [shlex.join(["fparun", "verify", name]) for name in folders],
         )

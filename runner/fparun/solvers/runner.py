@@ -59,6 +59,14 @@ class Runner(Protocol):
         """The columns that describe this worker's GPU and its libraries."""
 
 
+def run_alone(runner: Runner, call: SolverCall, progress: Progress | None = None) -> "Row":
+    """The row of a call of one run."""
+    staged = runner.set_up(call)
+    staged.start()
+    staged.finish(progress)
+    return staged.rows()[0]
+
+
 class BlockingCall:
     """A `StagedCall` that does all its work in `finish`."""
 

@@ -28,7 +28,7 @@ class SearchRunner:
 
     def __init__(self, spec: SolverSpec) -> None:
         self._spec = spec
-        self._plugin = spec.user_import and spec.user_import.load()
+        self._plugin = spec.user_import.load() if spec.user_import else None
         installed = ALGORITHMS.get(spec.name)
         if not (self._plugin or (installed and revision_of(installed) == spec.revision)):
             raise InputError(

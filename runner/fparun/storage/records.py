@@ -1,6 +1,7 @@
 """The record of the commands that have run on a results folder: a JSON file each in `_sweeps/`."""
 
 import filecmp
+import hashlib
 import json
 import logging
 import os
@@ -32,17 +33,24 @@ class SweepRecord:
     """The runs that the command saved a row for, failed ones included."""
     worker_seconds: dict[str, float] = field(default_factory=dict)
     """The time that workers spent on runs, by `device_name`."""
+    grid_copy: str = ""
+    """The name of the grid file's copy in `_grids/`. Older records lack it."""
 
     @classmethod
     def starting(cls, command: str, grid: Grid, folder: Path) -> Self:
         """The record of a command that starts now."""
         revisions = {setting.algorithm: setting.revision for setting in grid.settings}
         path = os.path.relpath(grid.path.resolve(), folder.resolve())
-        return cls(command, datetime.now(UTC), path, revisions)
+        return cls(command, datetime.now(UTC), path, revisions, grid_copy=copy_name(grid))
 
     def as_json(self) -> bytes:
         values = asdict(self) | {"started_at": self.started_at.isoformat()}
         return (json.dumps(values, indent=2) + "\n").encode()
+
+
+def copy_name(grid: Grid) -> str:
+    """The name under which a results folder keeps a grid file."""
+    return f"{grid.path.stem}-{hashlib.sha256(grid.text.encode()).hexdigest()[:8]}.yaml"
 
 
 def read_records(*folders: str | PathLike[str]) -> list[SweepRecord]:
@@ -78,6 +86,6 @@ def check_same_grid(folder: Path, grid: Grid) -> None:
 def _read(path: Path) -> SweepRecord:
     """Reads a record. Keys that a later release has added are left out."""
     stored = json.loads(path.read_bytes())
-    values = {each.name: stored[each.name] for each in fields(SweepRecord)}
+    values = {each.name: stored[each.name] for each in fields(SweepRecord) if each.name in stored}
     values["started_at"] = datetime.fromisoformat(stored["started_at"]).astimezone(UTC)
     return SweepRecord(**values)

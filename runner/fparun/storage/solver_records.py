@@ -6,8 +6,10 @@ of a solver read. Files are named by their content, so that folders can be copie
 
 import hashlib
 import json
+import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from fpaco.errors import InputError
 from fparun.columns import Row, solver_revision
@@ -17,7 +19,6 @@ from fparun.solvers.user_code.data_files import (
     DATA_KEY,
     WRITTEN,
     Digests,
-    data_path,
     file_digest,
     is_outside,
 )
@@ -27,6 +28,32 @@ from fparun.storage.layout import SOURCES
 Key = tuple[str, str]
 """A solver's name and revision."""
 Save = Callable[[Path, bytes], None]
+
+
+class KeptSolver(NamedTuple):
+    """What a folder keeps of one revision of a custom solver."""
+
+    codes: list[str]
+    """The folders of its code. There are several only if the revision was set by hand."""
+    data: dict[str, str]
+    conflicts: list[str]
+    """The data files that have two digests, as in folders that were copied together."""
+
+
+def read_kept_solvers(folder: Path) -> dict[Key, KeptSolver]:
+    """The custom solvers of a folder. Raises `InputError` if a record is damaged."""
+    solvers: dict[Key, KeptSolver] = {}
+    for key, code, data in map(_read_record, sorted((folder / SOURCES).glob("*.json"))):
+        kept = solvers.setdefault(key, KeptSolver([], {}, []))
+        if code not in kept.codes:
+            kept.codes.append(code)
+        for name, digest in data.items():
+            known = kept.data.setdefault(name, digest)
+            if WRITTEN in (known, digest):
+                kept.data[name] = WRITTEN
+            elif known != digest:
+                kept.conflicts.append(name)
+    return solvers
 
 
 class SolverRecords:
@@ -39,15 +66,12 @@ class SolverRecords:
             for setting in grid.settings
             if (code := setting.solver.code)
         }
-        self._data: dict[Key, dict[str, str]] = {key: {} for key in self._code}
-        records = map(_read_record, sorted((folder / SOURCES).glob("*.json")))
-        stored = [
-            (key, *item) for key, data in records if key in self._code for item in data.items()
-        ]
-        written = {(key, name) for key, name, digest in stored if digest == WRITTEN}
+        kept = read_kept_solvers(folder)
+        self._data = {key: kept[key].data if key in kept else {} for key in self._code}
+        stored = ((key, *item) for key, data in self._data.items() for item in data.items())
         for key, name, digest in stored:
-            self._data[key][name] = WRITTEN if (key, name) in written else digest
-            if self._differs_here(key, name, self._data[key][name]):
+            conflicts = digest != WRITTEN and name in kept[key].conflicts
+            if conflicts or self._differs_here(key, name, digest):
                 raise InputError(
                     f"{self._path(key, name)} has changed since {key[0]} read it for the "
                     f"runs in {folder}. Put it back, or choose another --out, or run them anew "
@@ -69,6 +93,9 @@ class SolverRecords:
         if not digests:
             return
         known = self._data[key := (row["algorithm"], solver_revision(row))]
+        # As paths from the solver's folder, which need not publish the user's own.
+        root = self._code[key].root
+        digests = {os.path.relpath(root / name, root): each for name, each in digests.items()}
         new = {
             name: each for name, each in digests.items() if known.get(name) not in (each, WRITTEN)
         }
@@ -104,7 +131,7 @@ class SolverRecords:
         return here != digest and not (here == ABSENT and is_outside(name))
 
     def _path(self, key: Key, name: str) -> Path:
-        return data_path(self._code[key].root, name)
+        return Path(os.path.normpath(self._code[key].root / name))
 
     def _save_record(self, key: Key, data: Digests, save: Save) -> None:
         code = self._code[key].digest
@@ -115,10 +142,10 @@ class SolverRecords:
             save(path, text)
 
 
-def _read_record(path: Path) -> tuple[Key, Digests]:
+def _read_record(path: Path) -> tuple[Key, str, Digests]:
     try:
         record = json.loads(path.read_bytes())
-        return (record["algorithm"], record["revision"]), dict(record["data"])
+        return (record["algorithm"], record["revision"]), str(record["code"]), dict(record["data"])
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{path} is damaged, so the data files that it lists cannot be checked; "

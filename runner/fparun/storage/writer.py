@@ -4,7 +4,6 @@ Rows go to parts that are named after the command, so folders can be copied toge
 never moves to another part, so no reader sees it twice or not at all.
 """
 
-import hashlib
 import io
 import logging
 import time
@@ -41,7 +40,7 @@ from fparun.storage.index import (
 from fparun.storage.layout import GRIDS, REPEATED
 from fparun.storage.lock import locked
 from fparun.storage.mending import mend, write_headers
-from fparun.storage.records import SweepRecord
+from fparun.storage.records import SweepRecord, copy_name
 
 log = logging.getLogger(__name__)
 
@@ -167,9 +166,7 @@ class Store:
 
     def _keep_inputs(self, grid: Grid) -> None:
         """Copies the grid file and its instances into the folder, and replaces damaged copies."""
-        text = grid.text.encode()
-        name = f"{grid.path.stem}-{hashlib.sha256(text).hexdigest()[:8]}.yaml"
-        self.files.write(self.folder / GRIDS / name, text)
+        self.files.write(self.folder / GRIDS / copy_name(grid), grid.text.encode())
         for instance in grid.instances:
             path = reader.instance_path(self.folder, instance.digest)
             if instance.values.size <= MAX_KEPT_NUMBERS and not reader.is_whole_instance(path):

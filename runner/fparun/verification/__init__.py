@@ -1,1 +1,1 @@
-"""Checks a results folder's rows from the folder alone. It reads only data, never code."""
+"""Checks a results folder's rows from the folder alone. It runs its code only if asked to."""

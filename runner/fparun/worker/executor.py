@@ -86,7 +86,7 @@ class Worker:
         """Set by the process that has locked the GPU."""
         self.paused_seconds = 0.0
         """All the time that runs have spent off their clocks."""
-        self.on_pause: Callable[[], None] = lambda: None
+        self.on_pause: Callable[[], object] = lambda: None
         """Called when that has grown, in the midst of a run, when no event can be sent."""
         self.card = f"{self._machine['host']}:{os.environ.get(nvidia.VISIBLE_DEVICES, '0')}"
 

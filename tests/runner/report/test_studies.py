@@ -71,12 +71,15 @@ def test_equal_time_limits_show_the_iterations_and_no_bold(tmp_path, quickly):
 def test_the_page_gives_the_cost_and_the_commands_without_the_users_folders(tmp_path, quickly):
     folder = folder_of(tmp_path / "study", runs(label="Winner"), runs("esaco", [3, 4, 5]))
     command = "fparun sweep --grid /home/ann/grid.yaml --repetitions 3"
-    record = SweepRecord(command, datetime.now(UTC), "", {}, 50, 6, {"Chip": 90})
+    record = SweepRecord(command, datetime.now(UTC), "../ann/grid.yaml", {}, 50, 6, {"Chip": 90})
+    (folder / "_grids").mkdir()
+    (folder / "_grids" / "grid-0a1b2c3d.yaml").touch()
     (folder / SWEEPS).mkdir()
     (folder / SWEEPS / "one.json").write_bytes(record.as_json())
     out = quickly(folder)
     text = Page(out / "index.html").text
-    assert "fparun sweep --grid grid.yaml --repetitions 3\n" in text
+    assert "fparun sweep --grid again/grid.yaml --out again/study --repetitions 3\n" in text
+    assert "ann/" not in text
     assert "fparun verify study\n" in text
     assert re.search(r"took 50\W*s.* was 1m 30s on Chip", text)
     assert "by Winner" in texts_of(out, "tours")

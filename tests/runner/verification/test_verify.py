@@ -54,7 +54,7 @@ def test_honest_rows_pass_from_the_folder_alone(fparun, swept):
     assert fparun("verify", OUT)[:2] == (
         0,
         "16 rows replayed, with the same tour\n"
-        "4 rows only measured again: not of a built-in algorithm\n",
+        "4 rows only measured again: of a custom solver, which --run-code replays\n",
     )
     assert not Path("ran").exists()
     assert fparun("verify", OUT, "--sample", 3).out.splitlines()[:2] == [
@@ -106,7 +106,8 @@ def test_a_changed_row_is_named(fparun, swept, taken, changed, cause):
 
 def test_another_revision_is_only_measured(fparun, swept, monkeypatch):
     swept()
-    monkeypatch.setattr("fparun.verification.folder.revision_of", lambda algorithm: "99")
+    for module in ("lookup", "search_runner"):
+        monkeypatch.setattr(f"fparun.solvers.{module}.revision_of", lambda algorithm: "99")
     result = fparun("verify", OUT)
     assert (result.status, "2 rows only measured again: of another rev" in result.out) == (0, True)
 

@@ -17,7 +17,7 @@ from fpaco.errors import InputError
 from fparun.solvers.user_code.discovery import Sources, absolute, is_library
 
 Digests = Mapping[str, str]
-"""For each file, by the name that `data_path` resolves: its digest, `ABSENT` or `WRITTEN`."""
+"""For each file, by its absolute path or that from the solver's folder: its digest or a mark."""
 ABSENT = "absent"
 WRITTEN = "written"
 """Marks a file that the solver wrote itself, which is therefore none of its inputs."""
@@ -33,14 +33,9 @@ _SYSTEM_FOLDERS = ("/bin", "/etc", "/lib", "/lib64", "/proc", "/sbin", "/sys", "
 _active: list["DataFiles"] = []
 
 
-def data_path(folder: Path, name: str) -> Path:
-    """A data file's path. Its name is relative within the solver's folder, and else absolute."""
-    return Path(name).expanduser() if name.startswith("~/") else folder / name
-
-
 def is_outside(name: str) -> bool:
     """Whether a data file is outside the solver's folder, and so may lie elsewhere on each node."""
-    return name.startswith(("/", "~/"))
+    return name.startswith(("/", "../"))
 
 
 def file_digest(path: Path) -> str:
@@ -106,8 +101,6 @@ class DataFiles:
             name = path.relative_to(self._folder)
         elif path.suffix == ".py" or _is_of_system(path):
             return None
-        elif path.is_relative_to(Path.home()):  # results are published, and need no user's name
-            name = "~" / path.relative_to(Path.home())
         else:
             name = path
         hidden = (part.startswith(".") or part == "__pycache__" for part in name.parent.parts)
@@ -116,7 +109,7 @@ class DataFiles:
 
 def _is_of_system(path: Path) -> bool:
     """Whether a file is the operating system's, this Python's, or in fparun's cache."""
-    folders = (*_SYSTEM_FOLDERS, sys.prefix, sys.base_prefix, absolute(writable_cache("")))
+    folders = (*_SYSTEM_FOLDERS, sys.prefix, sys.base_prefix, str(absolute(writable_cache(""))))
     return any(map(path.is_relative_to, folders))
 
 
