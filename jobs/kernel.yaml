@@ -1,4 +1,4 @@
-# A plugin that is a new algorithm with its own kernel, beside FP-ACO.
+# A plugin with its own kernel, beside FP-ACO.
 # Start with:  fparun sweep --grid kernel.yaml
 # The algorithm is in kernel.py, and for the GPU in kernel.cu.
 instances:

@@ -44,6 +44,7 @@ def solve(
     layout="auto",
     progress=None,
     history=False,
+    threads=1,
     **parameters,
 ): ...
 
@@ -134,7 +135,10 @@ def test_every_parameter_is_documented(function):
     [
         (fpaco.Instance, "name cities metric symmetric digest coordinates city_names optimum"),
         (fpaco.Outcome, "tour length best_iteration iterations_done stop_reason trace"),
-        (fpaco.Outcome, "seconds setup_seconds device layout device_bytes history pheromone"),
+        (
+            fpaco.Outcome,
+            "seconds cpu_seconds setup_seconds device layout device_bytes history pheromone",
+        ),
     ],
 )
 def test_the_documented_members_exist(kind, members):
