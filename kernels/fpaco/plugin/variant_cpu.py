@@ -20,6 +20,7 @@ from fpaco.algorithms.common.heuristic import NO_EDGE
 from fpaco.algorithms.fpaco import cpu
 from fpaco.algorithms.fpaco.pheromone import column_of, deposit, limits_of
 from fpaco.algorithms.fpaco.records import NO_TOUR, ColonyParams
+from fpaco.algorithms.fpaco.state import NO_OWN_RULE, SearchState
 from fpaco.cpu.calls import address_of
 from fpaco.cpu.jit import compiled, inlined
 from fpaco.cpu.simd import aligned_zeros, item, put
@@ -39,10 +40,13 @@ class CpuSearch(cpu.CpuSearch):
         super().__init__(batch)
         rule = batch.algorithm.plugin_code
         assert isinstance(rule, Rule)
-        own = cpu.OwnRule(
-            address_of(_update_of(rule), self.colony),
-            aligned_zeros(self.colony.matrices.log_pheromone.shape, np.int32),
-            np.array(list(as_numbers(rule.parameters, batch.parameters).values()), np.float64),
+        deposit_on_tour, update_rows = _update_of(rule)
+        numbers = as_numbers(rule.parameters, batch.parameters)
+        own = NO_OWN_RULE._replace(
+            deposit_address=address_of(deposit_on_tour, self.colony),
+            rows_address=address_of(update_rows, (self.colony, 0, 0)),
+            log_pheromone=aligned_zeros(self.colony.matrices.log_pheromone.shape, np.int32),
+            parameters=np.array(list(numbers.values()), np.float64),
         )
         self.colony = self.colony._replace(own_rule=own)
 
@@ -72,8 +76,8 @@ def colony_values(params: ColonyParams, state: Any) -> tuple[Any, ...]:
 
 
 @cache
-def _update_of(rule: Rule) -> Callable[[cpu.SearchState], None]:
-    """The function that updates the pheromone and weighs the edges by a rule."""
+def _update_of(rule: Rule) -> tuple[Callable[[Any], None], Callable[[Any], None]]:
+    """The two functions of an `OwnRule` that update the pheromone and weigh the edges."""
     own = {parameter.name: 0.0 for parameter in rule.parameters}
     example, count = dict.fromkeys(ColonyValues._fields, 0) | own, len(own)
     values_type: Any = namedtuple("ColonyValues", example)  # type: ignore[misc]
@@ -83,30 +87,39 @@ def _update_of(rule: Rule) -> Callable[[cpu.SearchState], None]:
     edge_weight = _returning_integer(rule.edge_weight, kind, 2)
 
     @inlined
-    def deposit_on_edge(colony: cpu.SearchState, values: Any, city: int, other: int) -> None:
+    def deposit_on_edge(colony: SearchState, values: Any, city: int, other: int) -> None:
         edge = city, column_of(colony.matrices, city, other)
         if edge[1] >= 0:
             amount = deposit_amount(values, item(colony.matrices.log_heuristic, edge))
             deposit(colony.params, colony.own_rule.log_pheromone, edge, amount)
 
+    @inlined
+    def values_of(colony: SearchState) -> Any:
+        own_values = to_fixed_tuple(colony.own_rule.parameters, count)
+        return values_type(*(colony_values(colony.params, colony.state[0]) + own_values))
+
     @compiled
-    def update(colony: cpu.SearchState) -> None:
-        params, state, matrices = colony.params, colony.state[0], colony.matrices
-        log_pheromone, tour = colony.own_rule.log_pheromone, matrices.restart_best
-        fields = colony_values(params, state) + to_fixed_tuple(colony.own_rule.parameters, count)
-        values = values_type(*fields)
-        fresh = state["restart_best_length"] == NO_TOUR
-        learns = not fresh and params.alpha != 0
+    def deposit_on_tour(colony: SearchState) -> None:
+        params, tour, values = colony.params, colony.matrices.restart_best, values_of(colony)
+        if colony.state[0]["restart_best_length"] == NO_TOUR or not params.alpha:
+            return
         previous = item(tour, len(tour) - 1)
-        for step in range(len(tour) if learns else 0):
+        for step in range(len(tour)):
             city = item(tour, step)
             deposit_on_edge(colony, values, previous, city)
             if params.both_ways:
                 deposit_on_edge(colony, values, city, previous)
             previous = city
 
-        # One loop over all rows, which the compiler vectorises.
-        for place in range(log_pheromone.size):
+    @compiled
+    def update_rows(arguments: tuple[SearchState, int, int]) -> None:
+        colony, first_row, end_row = arguments
+        params, matrices, values = colony.params, colony.matrices, values_of(colony)
+        log_pheromone, width = colony.own_rule.log_pheromone, matrices.log_pheromone.shape[1]
+        fresh = colony.state[0]["restart_best_length"] == NO_TOUR
+        learns = not fresh and params.alpha != 0
+        # One loop over all the rows, which the compiler vectorises.
+        for place in range(first_row * width, end_row * width):
             edge = 0, place
             log_tau, log_eta = item(log_pheromone, edge), item(matrices.log_heuristic, edge)
             if fresh:
@@ -118,7 +131,7 @@ def _update_of(rule: Rule) -> Callable[[cpu.SearchState], None]:
                 log_tau = edge_weight(values, log_tau, log_eta) - log_eta
             put(matrices.log_pheromone, edge, log_tau)
 
-    return update
+    return deposit_on_tour, update_rows
 
 
 def _returning_integer(function: Any, values: Any, logarithms: int) -> Callable[..., int]:

@@ -99,7 +99,12 @@ VECTOR_CASES = {
     "broadcast": (lambda _, __: simd.broadcast(-2), np.full(A.shape, 2**32 - 2)),
     "lane_numbers": (lambda _, __: simd.lane_numbers(), np.indices(A.shape)[1]),
     "last_lane": (lambda a, _: simd.broadcast(simd.last_lane(a)), in_each_lane(A[:, -1])),
-    "count": (lambda a, _: simd.broadcast(simd.count(a)), in_each_lane((SIGNED_A < 0).sum(axis=1))),
+    "to_bits": (
+        lambda a, _: simd.broadcast(simd.to_bits(a)),
+        in_each_lane((SIGNED_A < 0) @ 2 ** np.arange(WIDTH)),
+    ),
+    "reverse": (lambda a, _: simd.reverse(a), A[:, ::-1]),
+    "from_floats": (lambda a, _: simd.from_floats(simd.to_floats(a >> 8)), A >> 8),
     "largest_signed": (
         lambda a, _: simd.broadcast(simd.largest_signed(a)),
         in_each_lane(SIGNED_A.max(axis=1)),
@@ -150,6 +155,7 @@ FLOAT_CASES = {
     "add_floats": (lambda x, y: simd.add_floats(x, y), X + Y),
     "subtract_floats": (lambda x, y: simd.subtract_floats(x, y), X - Y),
     "multiply_floats": (lambda x, y: simd.multiply_floats(x, y), X * Y),
+    "divide_floats": (lambda x, y: simd.divide_floats(x, y), X / Y),
     "add_floats_where": (lambda x, y: simd.add_floats_where(x < y, x, y), X + Y * (X < Y)),
 }
 
@@ -185,6 +191,20 @@ def test_look_up_bytes_reaches_the_whole_table_with_either_shuffle(monkeypatch, 
     offsets = RANDOM.permutation(simd.TABLE_BYTES).astype(np.uint32).reshape(A.shape)
     found = on_rows(lambda a, _: simd.look_up_bytes(table, 7, a), offsets)
     assert np.array_equal(found, table[7 + offsets])
+
+
+def test_bits_are_read_and_written_from_any_byte_on():
+    @numba.njit
+    def use(table, numbers, out):
+        simd.store(out, 0, simd.gather_bytes_of_bits(table, 7, numbers, (1, 0)))
+        simd.store_bits(table, 3, simd.load_bits(table, 21))
+        return simd.trailing_zeros(40), simd.trailing_zeros(0)
+
+    table, out = RANDOM.integers(0, 256, 1007, np.uint8), np.zeros(WIDTH, np.uint32)
+    before, numbers = table.tolist(), RANDOM.integers(0, 8000, (2, WIDTH), np.uint16)
+    assert use(table, numbers, out) == (3, 64)
+    assert out.tolist() == [before[7 + number // 8] for number in numbers[1]]
+    assert table.tolist() == before[:3] + before[21:29] + before[11:]
 
 
 STACK_CASES = {

@@ -6,8 +6,8 @@ reference.py states the algorithm plainly. cpu.py and fpaco.cu are its fast form
     choice_info    each edge's weight tau^alpha eta^beta, as top-k edges and a tail
     construction   the ants' tours; about one step in ten needs the slow path in tail.py
 
-Two options are ours and not the paper's: `candidates` takes the place of the last two phases, and
-common/local_search follows them.
+Two options are ours and not the paper's: `candidates` takes the place of the last two phases (on
+the CPU, start at list_construction.py), and common/local_search follows them.
 """
 
 from dataclasses import replace
@@ -84,6 +84,8 @@ FPACO = Algorithm(
     searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},
     estimated_seconds=_estimated_seconds,
     max_cities=1024,
+    max_cities_with_candidates=8000,
+    threaded=True,
     layouts=("block", "wide"),
     history=f"{__name__}.history:replay",
     kernel_parameters=(CANDIDATES.name, LOCAL_SEARCH.name),
@@ -100,6 +102,7 @@ FPACO_PRINTED = replace(
     name="fpaco-printed",
     summary="FP-ACO with the paper's Algorithm 2 taken letter by letter",
     parameters=(*_PAPER_SETTING, _K.with_default(10)),
+    max_cities_with_candidates=None,
     as_printed=True,
     kernel_parameters=(),
     self_test_settings=_SELF_TEST_SETTINGS,

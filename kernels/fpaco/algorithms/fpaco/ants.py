@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fpaco.algorithms.fpaco.records import NO_TOUR
 from fpaco.arrays import Cities, Int32s, Int64s, Words
-from fpaco.cpu.jit import compiled
+from fpaco.cpu.jit import compiled, inlined
 from fpaco.cpu.simd import (
     WIDTH,
     aligned_zeros,
@@ -58,18 +59,23 @@ def make_ants(cities: int, count: int) -> Ants:
     )
 
 
+@inlined
+def first_city(key: int, cities: int) -> int:
+    return int(mulhi(draw(key, 0), cities))
+
+
 @compiled
-def place_ants(seed: int, iteration: int, ants: Ants) -> None:
+def place_ants(seed: int, iteration: int, ants: Ants, first_ant: int) -> None:
     """Puts each ant on a random city, with all cities unvisited."""
     cities, lanes = ants.tours.shape
     for word in range(len(ants.unvisited)):
         for first in range(0, lanes, WIDTH):
             store(ants.unvisited, (word, first), (broadcast(1) << cities - 32 * word) - 1)
     for ant in range(lanes):
-        key = ant_key(seed, iteration, ant)
+        key = ant_key(seed, iteration, first_ant + ant)
         put(ants.keys, (0, ant), key)
         put(ants.keys, (1, ant), key >> 32)
-        put(ants.tours, (0, ant), mulhi(draw(key, 0), cities))
+        put(ants.tours, (0, ant), first_city(key, cities))
 
 
 @compiled
@@ -94,3 +100,13 @@ def close_tours(distances: Int32s, ants: Ants, count: int) -> None:
     for ant in range(count):
         upper_part = item(ants.length_parts, (0, ant)) << 16
         put(ants.lengths, ant, upper_part + item(ants.length_parts, (1, ant)))
+
+
+@inlined
+def shortest_other_than(length: int, lengths: Int64s, first: int, end: int) -> int:
+    """The first of these ants with the shortest tour that is not of this length, or -1."""
+    chosen, shortest = -1, NO_TOUR
+    for ant in range(first, end):
+        if item(lengths, ant) < shortest and item(lengths, ant) != length:
+            chosen, shortest = ant, item(lengths, ant)
+    return chosen

@@ -1,109 +1,103 @@
-"""FP-ACO on one CPU core, with 16 ants in a SIMD vector. It gives the same bits as fpaco.cu."""
+"""FP-ACO on the CPU, with 16 ants in a SIMD vector. It gives the same bits as fpaco.cu."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fpaco.algorithms.common.heuristic import geometry_of
-from fpaco.algorithms.common.local_search import LocalSearch, improve_tour, make_local_search
-from fpaco.algorithms.fpaco import tables
-from fpaco.algorithms.fpaco.ants import Ants, close_tours, make_ants, place_ants
-from fpaco.algorithms.fpaco.candidates import (
-    CandidateLists,
-    build_tours_from_lists,
-    make_candidate_lists,
-    weigh_candidates,
-)
+from fpaco.algorithms.common.local_search import improve_tour
+from fpaco.algorithms.fpaco.ants import Ants, close_tours, place_ants, shortest_other_than
 from fpaco.algorithms.fpaco.choice_info import compute_choice_info
 from fpaco.algorithms.fpaco.construction import build_tours
-from fpaco.algorithms.fpaco.pheromone import Matrices, update_pheromone
-from fpaco.algorithms.fpaco.records import (
-    NO_TOUR,
-    ChoiceInfo,
-    ColonyParams,
-    initial_states,
-    state_fields,
-)
-from fpaco.algorithms.fpaco.tail import SlowPath, make_slow_path
-from fpaco.arrays import Cities, Int32s, Int64s, Reals, Words
+from fpaco.algorithms.fpaco.kept_tour import number_cities
+from fpaco.algorithms.fpaco.list_construction import construct_from_lists
+from fpaco.algorithms.fpaco.pheromone import deposit_restart_best, update_rows
+from fpaco.algorithms.fpaco.records import NO_TOUR, ColonyParams, state_fields
+from fpaco.algorithms.fpaco.state import SearchState, ThreadState, make_colony, make_thread
+from fpaco.arrays import Cities, Int64s, Words
 from fpaco.cpu.calls import call_at
 from fpaco.cpu.jit import compiled, entry, inlined
-from fpaco.cpu.simd import LAYERS, WIDTH, aligned_zeros
+from fpaco.cpu.simd import item, put
+from fpaco.cpu.threads import run_on_threads, wait_for_all
 from fpaco.search import MAX_CHUNK, Batch
 
 
-class OwnRule(NamedTuple):
-    """A variant's pheromone update, with its arrays; see plugin/variant_cpu.py."""
-
-    address: int
-    """The address of the compiled update, or 0 for FP-ACO's own."""
-    log_pheromone: Int32s
-    parameters: Reals
-
-
-class SearchState(NamedTuple):
-    """All of a colony's arrays, as one argument for compiled code."""
-
-    params: ColonyParams
-    state: NDArray[Any]
-    """One `COLONY_STATE`."""
-    distances: Int32s
-    matrices: Matrices
-    choice_info: ChoiceInfo
-    ranks: Words
-    ants: Ants
-    slow_path: SlowPath
-    lists: CandidateLists
-    local_search: LocalSearch
-    best_tour: Cities
-    own_rule: OwnRule
-
-
 @entry
-def run_iterations(colony: SearchState, history: Int64s) -> None:
-    """Runs an iteration for each entry of `history`, and puts the best length there."""
-    params, state, ants = colony.params, colony.state[0], colony.ants
+def run_iterations(colony: SearchState, thread: ThreadState, history: Int64s) -> None:
+    """Runs an iteration for each entry of `history`, and puts the best length there.
+
+    Every thread calls this. The first also begins and ends each iteration, while the others wait.
+    """
+    params, state, own_rule = colony.params, colony.state[0], colony.own_rule
     for row in range(len(history)):
+        if thread.is_first and state["best_length"] > params.target:
+            begin_iteration(colony)
+        wait_for_all(colony.barrier, colony.threads)
         if state["best_length"] <= params.target:
             return
-        if colony.own_rule.address:
-            call_at(colony.own_rule.address, colony)
+        if own_rule.rows_address:
+            call_at(own_rule.rows_address, (colony, thread.first_row, thread.end_row))
         else:
-            update_pheromone(params, state["restart_best_length"], state["ties"], colony.matrices)
-        place_ants(params.seed, state["iteration"], ants)
-        construct_tours(colony)
-        if colony.local_search.depth:
-            search_locally(colony, state["restart_best_length"])
-        if len(colony.matrices.edge_counts) and params.alpha:
-            count_edges(ants.tours, params.ants, colony.matrices.edge_counts)
-        keep_best(params, state, ants, colony.matrices.restart_best, colony.best_tour)
-        history[row] = state["best_length"]
+            update_rows(params, state["restart_best_length"], state["ties"], thread.matrices)
+        if colony.matrices.candidates.size:
+            construct_from_lists(colony, thread)
+        else:
+            construct_from_all_cities(colony, thread)
+        wait_for_all(colony.barrier, colony.threads)
+        if thread.is_first:
+            end_iteration(colony)
+            history[row] = state["best_length"]
 
 
 @inlined
-def construct_tours(colony: SearchState) -> None:
-    """Weighs the edges, and builds and measures every ant's tour."""
-    matrices, ants, count = colony.matrices, colony.ants, colony.params.ants
+def begin_iteration(colony: SearchState) -> None:
+    """Does the work that follows the restart-best tour, which cannot be shared out by rows."""
+    params, state, matrices = colony.params, colony.state[0], colony.matrices
+    if colony.own_rule.deposit_address:
+        call_at(colony.own_rule.deposit_address, colony)
+    elif params.alpha and state["restart_best_length"] != NO_TOUR and not len(matrices.edge_counts):
+        deposit_restart_best(params, matrices)
     if matrices.candidates.size:
-        weights = colony.choice_info.weights
-        weigh_candidates(matrices, weights)
-        build_tours_from_lists(matrices, weights, ants, colony.lists, count)
-    else:
-        compute_choice_info(matrices, colony.choice_info, colony.ranks)
-        build_tours(matrices, colony.choice_info, ants, colony.slow_path, count)
+        number_cities(colony.kept_tour, matrices.restart_best, colony.distances, state["iteration"])
+
+
+@inlined
+def construct_from_all_cities(colony: SearchState, thread: ThreadState) -> None:
+    """Weighs a thread's rows, and builds and measures its ants' tours."""
+    state, ants, count = colony.state[0], thread.ants, thread.end_ant - thread.first_ant
+    compute_choice_info(thread.matrices, thread.choice_info, thread.ranks)
+    place_ants(colony.params.seed, state["iteration"], ants, thread.first_ant)
+    wait_for_all(colony.barrier, colony.threads)
+    build_tours(colony.matrices, colony.choice_info, ants, thread.slow_path, count)
     close_tours(colony.distances, ants, count)
+    if colony.threads > 1:
+        shortest = shortest_other_than(state["restart_best_length"], ants.lengths, 0, count)
+        first, end = (0, count) if colony.writes_every_tour else (max(shortest, 0), shortest + 1)
+        for ant in range(count):
+            put(colony.ants.lengths, thread.first_ant + ant, item(ants.lengths, ant))
+        for step in range(len(ants.tours)):
+            for ant in range(first, end):
+                put(
+                    colony.ants.tours, (step, thread.first_ant + ant), item(ants.tours, (step, ant))
+                )
+
+
+@inlined
+def end_iteration(colony: SearchState) -> None:
+    params, state, matrices = colony.params, colony.state[0], colony.matrices
+    if colony.local_search.depth:
+        search_locally(colony, state["restart_best_length"])
+    if len(matrices.edge_counts) and params.alpha:
+        count_edges(colony.ants.tours, params.ants, matrices.edge_counts)
+    keep_best(params, state, colony.ants, matrices.restart_best, colony.best_tour)
 
 
 @inlined
 def search_locally(colony: SearchState, restart_best_length: int) -> None:
     """Improves the first of the shortest tours that do not tie the restart-best tour."""
     tours, lengths, search = colony.ants.tours, colony.ants.lengths, colony.local_search
-    chosen, shortest = -1, NO_TOUR
-    for ant in range(colony.params.ants):
-        if lengths[ant] < shortest and lengths[ant] != restart_best_length:
-            chosen, shortest = ant, lengths[ant]
+    chosen = shortest_other_than(restart_best_length, lengths, 0, colony.params.ants)
     if chosen < 0:
         return
     for step in range(len(tours)):
@@ -157,43 +151,13 @@ class CpuSearch:
     """The `Search` of FP-ACO on the CPU."""
 
     def __init__(self, batch: Batch) -> None:
-        (colony,) = batch.colonies
-        params = tables.params_of(batch, colony)
-        distances = geometry_of(batch.instance).distances
-        cities, width = len(distances), tables.row_length(batch)
-        candidate_count = tables.candidate_count(batch)
-        candidates = tables.candidate_lists(batch.instance, candidate_count)
-        matrices = Matrices(
-            log_pheromone=aligned_zeros((cities, width), np.int32),
-            log_heuristic=aligned_zeros((cities, width), np.int32),
-            candidates=candidates,
-            restart_best=np.zeros(cities, np.uint16),
-            edge_counts=np.zeros((cities if batch.algorithm.as_printed else 0, width), np.uint32),
-        )
-        matrices.log_heuristic[:] = tables.heuristic_of(
-            batch.instance, colony.parameters["beta"], candidate_count
-        )
-        self.colony = SearchState(
-            params=params,
-            state=initial_states(1),
-            distances=distances,
-            matrices=matrices,
-            choice_info=ChoiceInfo(
-                aligned_zeros((cities, LAYERS), np.uint32),
-                aligned_zeros((cities, width), np.uint32),
-            ),
-            ranks=aligned_zeros((width // WIDTH, WIDTH, WIDTH), np.uint32),
-            ants=make_ants(cities, params.ants),
-            slow_path=make_slow_path(cities, params.ants),
-            lists=make_candidate_lists(batch.instance, candidates),
-            local_search=make_local_search(colony.parameters, distances),
-            best_tour=np.zeros(cities, np.uint16),
-            own_rule=OwnRule(0, np.zeros((0, 0), np.int32), np.zeros(0)),
-        )
+        self.colony = make_colony(batch)
+        self.threads = [make_thread(batch, self.colony, nth) for nth in range(batch.threads)]
         self._history = np.zeros(MAX_CHUNK, np.int64)
 
     def advance(self, first_iteration: int, count: int) -> None:
-        run_iterations(self.colony, self._history[:count])
+        calls = [(self.colony, thread, self._history[:count]) for thread in self.threads]
+        run_on_threads(run_iterations, calls, self.colony.barrier)
 
     def history(self, count: int) -> Int64s:
         return self._history[:count, None].copy()

@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpaco.algorithms.fpaco import tables
-from fpaco.algorithms.fpaco.cpu import CpuSearch, SearchState
+from fpaco.algorithms.fpaco.cpu import CpuSearch
 from fpaco.algorithms.fpaco.pheromone import (
     Matrices,
-    deposit_pheromone,
+    deposit_edge_counts,
+    deposit_restart_best,
     evaporate_and_limit,
     limits_of,
 )
 from fpaco.algorithms.fpaco.records import NO_TOUR, ColonyParams
+from fpaco.algorithms.fpaco.state import SearchState
 from fpaco.arrays import Int32s, Reals
 from fpaco.cpu.jit import entry
 from fpaco.numerics.fixed_point import EXPONENT_BITS, FRACTION_BITS
@@ -105,7 +107,10 @@ def _next_update(colony: SearchState) -> _Update:
 
 @entry
 def _deposit(params: ColonyParams, matrices: Matrices) -> None:
-    deposit_pheromone(params, matrices)
+    if len(matrices.edge_counts):
+        deposit_edge_counts(params, matrices)
+    else:
+        deposit_restart_best(params, matrices)
 
 
 @entry

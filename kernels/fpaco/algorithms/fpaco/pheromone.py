@@ -39,23 +39,13 @@ class Matrices(NamedTuple):
 
 
 @compiled
-def update_pheromone(
-    params: ColonyParams, restart_best_length: int, ties: int, matrices: Matrices
-) -> None:
-    """Updates the pheromone after an iteration, or resets it at a start or restart."""
+def update_rows(params: ColonyParams, restart_best_length: int, ties: int, rows: Matrices) -> None:
+    """Updates some rows after `deposit_restart_best`, or resets them at a start or restart."""
     if restart_best_length == NO_TOUR:
-        matrices.log_pheromone[:] = params.start
+        rows.log_pheromone[:] = params.start
     elif params.alpha:
-        deposit_pheromone(params, matrices)
-        evaporate_and_limit(params, restart_best_length, ties, matrices)
-
-
-@inlined
-def deposit_pheromone(params: ColonyParams, matrices: Matrices) -> None:
-    if len(matrices.edge_counts):
-        deposit_edge_counts(params, matrices)
-    else:
-        deposit_restart_best(params, matrices)
+        deposit_edge_counts(params, rows)
+        evaporate_and_limit(params, restart_best_length, ties, rows)
 
 
 @inlined
@@ -109,8 +99,8 @@ def deposit_restart_best(params: ColonyParams, matrices: Matrices) -> None:
 
 @inlined
 def deposit_edge_counts(params: ColonyParams, matrices: Matrices) -> None:
-    for city in range(len(matrices.log_pheromone)):
-        for other in range(len(matrices.log_pheromone)):
+    for city in range(len(matrices.edge_counts)):
+        for other in range(matrices.edge_counts.shape[1]):
             edge = city, other
             ants = item(matrices.edge_counts, edge)
             if ants:

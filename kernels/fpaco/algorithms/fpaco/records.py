@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from fpaco.arrays import Words
 
 CITY_BITS = 10
-"""A city's number shares a word with its weight, which sets the limit of 1,024 cities."""
+"""A city's number shares a word with its weight, which limits top-k edges to 1,024 cities."""
 CITY_MASK = (1 << CITY_BITS) - 1
 TOP_UNIT = np.float32(2.0**88)
 """The unit of a top-k edge's weight, in the tail's scale, where the heaviest edge is 2^110."""
 TOP_K = 7
 """With the bound on the tail, a row's top-k edges fill 32 bytes."""
 
-NO_TOUR = 1 << 41
+NO_TOUR = 1 << 46
 """Longer than any tour."""
 MAX_TIES = 30
 NO_LIMIT = 2**31 - 1

@@ -110,7 +110,8 @@ def choose_from_tail(
     for turn in range(len(turns)):
         ant, hit_lane = item(turns, turn), item(slow_path.hit_lanes, turn)
         if hit_lane == UNDERFLOW:
-            city = choose_rescaled(matrices, item(ants.tours, (step - 1, ant)), ants, ant)
+            here, random = item(ants.tours, (step - 1, ant)), item(ants.randoms, ant)
+            city = choose_rescaled(matrices, here, random, ants.unvisited, ant)
         else:
             # Always searching costs less than a branch that the CPU cannot predict.
             found = find_city(slow_path, words, turn, hit_lane & WIDTH - 1)
@@ -195,21 +196,21 @@ def find_city(slow_path: SlowPath, words: int, turn: int, lane: int) -> int:
 
 
 @compiled
-def choose_rescaled(matrices: Matrices, city: int, ants: Ants, ant: int) -> int:
-    """Chooses a city when every edge left is 2^170 times lighter than the row's heaviest.
+def choose_rescaled(matrices: Matrices, city: int, random: int, unvisited: Words, ant: int) -> int:
+    """Chooses a column when every edge left is 2^170 times lighter than the row's heaviest.
 
     It weighs them against the heaviest that is left. Only steep exponents on extremely clustered
-    cities get here, so it is plain and slow.
+    cities get here, so it is plain and slow. `unvisited` is [column // 32, ant].
     """
     heaviest, total, chosen = -(2**31), np.float32(0), 0
-    for _ in range(3):  # for the heaviest, for the total, and for the city
-        hit, total = as_fraction(item(ants.randoms, ant)) * total, np.float32(0)
-        for other in range(len(matrices.log_pheromone)):
-            if item(ants.unvisited, (other >> 5, ant)) >> (other & 31) & 1:
-                edge = city, other
+    for _ in range(3):  # for the heaviest, for the total, and for the column
+        hit, total = as_fraction(random) * total, np.float32(0)
+        for column in range(matrices.log_pheromone.shape[1]):
+            if item(unvisited, (column >> 5, ant)) >> (column & 31) & 1:
+                edge = city, column
                 log_weight = item(matrices.log_pheromone, edge) + item(matrices.log_heuristic, edge)
                 heaviest = max(heaviest, log_weight)
                 if total <= hit:
-                    chosen = other
+                    chosen = column
                 total += as_float(last_lane(weight_below(broadcast(heaviest - log_weight))))
     return chosen

@@ -21,8 +21,10 @@ from fpaco.cpu.simd.vector import (
     call_llvm,
     constant,
     has_avx512,
+    lanewise,
     operation,
     pack,
+    shuffle,
     unpack,
     whole,
 )
@@ -50,18 +52,24 @@ largest_signed = _to_number(
     lambda builder, vector: call_llvm(builder, f"vector.reduce.smax.v{WIDTH}i32", WORD, vector)
 )
 last_lane = _to_number(lambda builder, vector: builder.extract_element(vector, WORD(WIDTH - 1)))
-count = _to_number(
-    lambda builder, vector: call_llvm(
-        builder, f"ctpop.i{WIDTH}", _BITS, _flag_bits(builder, vector)
-    )
-)
-"""The number of lanes in which a condition holds."""
+to_bits = _to_number(_flag_bits)
+"""The number whose bit i is the top bit of lane i."""
 
 
 @operation
 def lane_numbers(_: Any) -> Any:
     """The vector 0, 1, 2, ..."""
     return ONE_VECTOR(), whole(lambda builder: pack(builder, [constant(range(WIDTH))]))
+
+
+@operation
+def reverse(_: Any, vector: Any) -> Any:
+    """The vector with its lanes in the opposite order."""
+
+    def emit(builder: Builder, words: Value) -> Value:
+        return shuffle(builder, words, words, reversed(range(WIDTH)))
+
+    return ONE_VECTOR(vector), lanewise(emit)
 
 
 @operation

@@ -45,6 +45,7 @@ def _on_floats(emit: Emit) -> Callable[[Lanes, Lanes | int], Lanes]:
 add_floats = _on_floats(ir.IRBuilder.fadd)
 subtract_floats = _on_floats(ir.IRBuilder.fsub)
 multiply_floats = _on_floats(ir.IRBuilder.fmul)
+divide_floats = _on_floats(ir.IRBuilder.fdiv)
 
 
 @operation
@@ -106,6 +107,16 @@ def to_floats(_: Any, vector: Any) -> Any:
 
     def emit(builder: Builder, words: Value) -> Value:
         return builder.bitcast(builder.sitofp(words, FLOATS), VECTOR)
+
+    return ONE_VECTOR(vector), lanewise(emit)
+
+
+@operation
+def from_floats(_: Any, vector: Any) -> Any:
+    """Each float, truncated to a signed word. A lane in which it does not fit must not be used."""
+
+    def emit(builder: Builder, words: Value) -> Value:
+        return builder.fptosi(builder.bitcast(words, FLOATS), VECTOR)
 
     return ONE_VECTOR(vector), lanewise(emit)
 

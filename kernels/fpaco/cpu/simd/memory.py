@@ -186,13 +186,14 @@ def look_up_bytes(_: Any, array: Any, index: Any, offsets: Any) -> Any:
 
 @operation
 def load_transposed(_: Any, array: Any, index: Any) -> Any:
-    """A stack whose lane i holds the 8 words that start 16 i beyond `array[index]`."""
+    """A stack whose lane i holds the 8 numbers that start 16 i beyond `array[index]`."""
 
     def lower(context: Any, builder: Builder, signature: Any, values: Sequence[Value]) -> Value:
         start = element_address(context, builder, signature, values)
         addresses = (builder.gep(start, [LONG(lane * WIDTH)]) for lane in range(WIDTH))
         rows = [read_vector(builder, address, stored_type(array, LAYERS)) for address in addresses]
-        return pack(builder, transpose(builder, rows))
+        words = [builder.zext(row, ir.VectorType(WORD, LAYERS)) for row in rows]
+        return pack(builder, transpose(builder, words))
 
     return STACK(array, index), lower
 
