@@ -29,6 +29,7 @@ CROWD = 500
 ROUND_SIZES = (128, 256)
 """Sizes at which a kernel may switch to other code, though its launch stays the same."""
 MAX_SIZE = 1024
+"""Every size up to this is planned. Larger ones are only in `large_cases`."""
 MAX_VALUES_OF_A_SWITCH = 4
 
 Shape = tuple[bool, int]
@@ -176,6 +177,16 @@ def drawn_cases(variant: Variant, count: int) -> Iterator[Case]:
         cities = draw.choice((14, 33, 51))
         yield Case(variant, cities, tuple(ants), draw.choice(KINDS), chunks, seed, seed % 2 == 1)
     yield Case(variant, 14, (33, 33), chunks=(100, 200), seed=count)
+
+
+def large_cases(variant: Variant) -> Iterator[Case]:
+    """Past `MAX_SIZE`, where unvisited bits and rows outgrow the registers. Smallest first."""
+    algorithm, values = ALGORITHMS[variant.algorithm], dict(variant.values)
+    largest = algorithm.max_cities_with_candidates if values.get("candidates") else None
+    if largest and variant.layout in (None, *algorithm.layouts_for(largest)):
+        yield Case(variant, MAX_SIZE + 1, (5, 2), "far clusters", (1, 2), seed=3)
+        yield Case(variant, 2392, (2,), "asymmetric", (1, 1))
+        yield Case(variant, largest, (2,), "duplicates", (2,))
 
 
 def card_here() -> DeviceProperties:

@@ -23,12 +23,13 @@ def placement_cases(card: DeviceProperties) -> list[Case]:
 
 
 def further_cases(card: DeviceProperties, max_of_a_kind: int | None = None) -> list[Case]:
-    """Placements, long runs, small sizes and sizes at thresholds, a case of each kind in turn."""
+    """Placements, long runs, and small, threshold and large sizes, a case of each kind in turn."""
     kinds = [
         _every_placement(card),
         _of_every_variant(lambda variant: cases.drawn_cases(variant, DRAWN_CASES)),
         _of_every_variant(cases.small_cases),
         _of_every_variant(lambda variant: cases.threshold_cases(variant, card)),
+        _of_every_variant(cases.large_cases),
     ]
     return list(dict.fromkeys(_interleaved(kind[:max_of_a_kind] for kind in kinds)))
 

@@ -180,6 +180,8 @@ class Algorithm:
     plugin_code: Rule | IterationCode | None = field(default=None, hash=False)
     layouts: tuple[str, ...] = ()
     """Its ways of spreading a colony over a GPU. The first is the fastest when the card is full."""
+    max_cities_by_layout: Mapping[str, int] = field(default_factory=dict, hash=False)
+    """The limits of those layouts that take fewer cities than the algorithm."""
     history: str | None = None
     """The function, as `module:name`, that replays a run for its `ColonyHistory`."""
     kernel_parameters: tuple[str, ...] = ()
@@ -208,6 +210,11 @@ class Algorithm:
         values = {parameter.name: parameter.default for parameter in self.parameters} | dict(given)
         return {name: checked_value(self.parameter(name), value) for name, value in values.items()}
 
+    def layouts_for(self, cities: int) -> tuple[str, ...]:
+        """The layouts that take so many cities."""
+        limits = self.max_cities_by_layout
+        return tuple(layout for layout in self.layouts if cities <= limits.get(layout, cities))
+
     def check_layout(self, layout: str) -> None:
         if layout not in (known := ("auto", *self.layouts)):
             raise InputError(f"{self.name} has no layout {layout!r}; {suggestion(layout, known)}")
@@ -222,7 +229,9 @@ class Algorithm:
             return self.max_cities_with_candidates
         return self.max_cities
 
-    def check_fit(self, name: str, cities: int, symmetric: bool, parameters: Parameters) -> None:
+    def check_fit(
+        self, name: str, cities: int, symmetric: bool, parameters: Parameters, layout: str = "auto"
+    ) -> None:
         """Refuses an instance that this algorithm cannot take, before anything is built for it."""
         if (limit := self.city_limit(parameters)) is not None and cities > limit:
             advice = "" if self.name == "fpaco-large" else "; use fpaco-large"
@@ -232,6 +241,11 @@ class Algorithm:
                 )
             raise InputError(
                 f"{name} has {cities:,} cities, and {self.name} takes at most {limit:,}{advice}"
+            )
+        if cities > (limit := self.max_cities_by_layout.get(layout, cities)):
+            raise InputError(
+                f"{name} has {cities:,} cities, and the {layout} layout of {self.name} takes at "
+                f"most {limit:,}; set layout to {' or '.join(('auto', *self.layouts_for(cities)))}"
             )
         if not (symmetric or self.asymmetric):
             raise InputError(f"{name} is asymmetric, which {self.name} does not support")

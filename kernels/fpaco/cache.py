@@ -7,7 +7,7 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
-from functools import wraps
+from functools import lru_cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -28,8 +28,12 @@ class TableCache:
         self._lock = threading.Lock()
 
     def __call__(self, make: Maker) -> Maker:
-        """Decorates a function that returns an array or a tuple. Callers must not change those."""
+        """Decorates a function that returns an array or a tuple. Callers must not change those.
 
+        Its latest result is kept whatever its size, since a large instance's exceed the limit.
+        """
+
+        @lru_cache(maxsize=1)
         @wraps(make)
         def cached(instance: Any, *arguments: Hashable) -> object:
             key = (make, instance, *arguments)

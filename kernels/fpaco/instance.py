@@ -18,7 +18,7 @@ from fpaco.metrics import Metric
 
 MAX_NUMBER = 1e100
 """Keeps every square and every sum of distances finite."""
-BLOCK_DISTANCES = 2**16
+BLOCK_DISTANCES = 2**14
 """Distances that are measured at a time, which bounds the memory of the intermediate arrays."""
 _OPTIMUM = Parameter("optimum", "length of the shortest tour", 0, MAX_NUMBER**2)
 

@@ -65,7 +65,9 @@ def embed(metric: Metric, coordinates: Reals) -> Reals:
 
 def measure(metric: Metric, start: Reals, end: Reals) -> Reals:
     """Distances between embedded points, whose axes run along the last dimension."""
-    offset = np.abs(start - end)
+    # Each axis in one piece: NumPy's loops are several times slower over two or three numbers.
+    by_axis = np.array([start[..., axis] - end[..., axis] for axis in range(start.shape[-1])])
+    offset = np.abs(by_axis, out=by_axis).transpose(*range(1, by_axis.ndim), 0)
     match metric:
         case Metric.EUC_2D | Metric.EUC_3D:
             distance = np.floor(np.sqrt(_sum_axes(offset * offset)) + 0.5)

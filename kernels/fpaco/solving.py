@@ -218,7 +218,7 @@ def capacity(request: Request) -> int:
 
     batch = _batch(request)
     if batch.layout is None and batch.algorithm.layouts:
-        batch = replace(batch, layout=batch.algorithm.layouts[0])
+        batch = replace(batch, layout=batch.algorithm.layouts_for(batch.instance.cities)[0])
     with gpu.in_use():
         return gpu.capacity(cuda_search(batch.algorithm).launch_plan(batch, gpu.card()))
 
@@ -229,7 +229,7 @@ def _batch(request: Request) -> Batch:
     parameters = request.trials[0].parameters
     instances = dict.fromkeys([instance, *(trial.instance or instance for trial in request.trials)])
     for each in instances:
-        algorithm.check_fit(each.name, each.cities, each.symmetric, parameters)
+        algorithm.check_fit(each.name, each.cities, each.symmetric, parameters, request.layout)
     if len({each.cities for each in instances}) > 1:
         raise ValueError("the instances of a request must have one size")
     if len(instances) > 1 and request.device == "cuda" and not algorithm.several_instances:

@@ -101,5 +101,5 @@ def test_the_unit_of_distance_changes_no_tour(name):
 def test_the_largest_instance_runs_and_one_more_city_is_refused(name):
     most = ALGORITHMS[name].max_cities
     assert len(solve(scattered(most), name, device="cpu", iterations=1).tour) == most
-    with pytest.raises(InputError, match=f"at most {most:,}; use fpaco-large"):
+    with pytest.raises(InputError, match=f"at most {most:,}.* use fpaco-large"):
         solve(scattered(most + 1), name, device="cpu")

@@ -184,7 +184,7 @@ def capacity(launch_plan: LaunchPlan) -> int:
     by_occupancy = resident * card().multiprocessors // launch_plan.blocks_per_colony
     # What the pool holds belongs to other batches, which give it back.
     free = cupy.cuda.runtime.memGetInfo()[0] + cupy.get_default_memory_pool().total_bytes()
-    by_memory = free * USABLE_MEMORY // launch_plan.bytes_per_colony
+    by_memory = (free * USABLE_MEMORY - launch_plan.table_bytes) // launch_plan.bytes_per_colony
     return max(1, int(min(by_occupancy, by_memory)))
 
 

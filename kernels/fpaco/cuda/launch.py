@@ -6,7 +6,7 @@ They need no GPU and no CuPy, so a launch can be planned and compiled for a card
 import hashlib
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Protocol
@@ -69,6 +69,8 @@ class LaunchPlan:
     """Every kernel that it launches. The first builds the tours, and decides the occupancy."""
     blocks_per_colony: int
     bytes_per_colony: int
+    table_bytes: int = field(default=0, compare=False)
+    """The n x n tables that its colonies share. They change neither its kernels nor its speed."""
 
 
 class CudaSearch(Search, Protocol):

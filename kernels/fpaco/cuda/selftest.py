@@ -19,6 +19,8 @@ SAMPLE_CHUNKS = (1, 2)
 """Iterations per call for the batch's own colonies. A second call tests that state is kept."""
 BRANCH_CHUNKS = (1, 2, 9)
 """Iterations per call for the `self_test_settings`. The last call replays a longer graph."""
+MAX_BRANCH_CITIES = 1100
+"""The kernels have the same branches at all sizes past 1,024, and larger colonies take minutes."""
 ANY_TOUR = 2**40
 """A target that the first iteration reaches."""
 
@@ -79,9 +81,14 @@ def _failure(batch: Batch, chunks: Sequence[int]) -> str | None:
 
 
 def _sample(batch: Batch) -> Batch:
-    """The colonies most likely to show a fault: the first, the last, and the one with most ants."""
+    """The colonies most likely to show a fault: the first, the last, and the one with most ants.
+
+    On a large instance it is that one alone, since a colony's state may have hundreds of megabytes.
+    """
     ants = [colony.parameters.get("ants", 0) for colony in batch.colonies]
     chosen = sorted({0, len(ants) - 1, ants.index(max(ants))})
+    if batch.instance.cities > MAX_BRANCH_CITIES:
+        chosen = [ants.index(max(ants))]
     return replace(batch, colonies=tuple(batch.colonies[c] for c in chosen), stands_for=batch)
 
 
@@ -91,7 +98,7 @@ def _branch_batch(batch: Batch) -> Batch:
     Their cities lie in three far clusters, so that weights underflow. One stops at its target, and
     if the search takes several instances, one has its own.
     """
-    cities = np.arange(batch.instance.cities)
+    cities = np.arange(min(batch.instance.cities, MAX_BRANCH_CITIES))
     points = np.column_stack([cities * 7 % 31 + cities % 3 * 2**28, cities * cities % 37])
     instance = Instance.from_coordinates(points, name=f"{len(cities)} clustered cities")
     settings = [
@@ -103,7 +110,8 @@ def _branch_batch(batch: Batch) -> Batch:
     if batch.algorithm.several_instances:
         other = Instance.from_coordinates(points[::-1] * (1, 3), name=instance.name)
         colonies.append(colonies[0]._replace(instance=other))
-    return replace(batch, instance=instance, colonies=tuple(colonies), stands_for=batch)
+    resized = replace(batch, instance=instance)
+    return replace(resized, colonies=tuple(colonies), stands_for=resized)
 
 
 def _snapshot(search: Search, batch: Batch, chunks: Sequence[int], clock: Clock) -> Snapshot:

@@ -26,7 +26,7 @@ def warm_up(batch: Batch) -> tuple[Batch, float]:
 
 
 def _layouts_to_time(batch: Batch) -> tuple[str | None, ...]:
-    layouts = batch.algorithm.layouts
+    layouts = batch.algorithm.layouts_for(batch.instance.cities)
     if batch.layout is not None or not layouts:
         return (batch.layout,)
     first = cuda_search(batch.algorithm).launch_plan(replace(batch, layout=layouts[0]), gpu.card())

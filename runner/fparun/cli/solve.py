@@ -134,7 +134,7 @@ def solve(
         trial = Trial(_function_options(solver, texts), int(SEED.check(seed)))
     else:
         trial = Trial(resolve_options(solver, given | texts), int(SEED.check(seed)))
-    solver.check_fit(instance.name, instance.cities, instance.symmetric, trial.parameters)
+    solver.check_fit(instance.name, instance.cities, instance.symmetric, trial.parameters, layout)
     stop = Stop.resolve(solver.iterations, iterations, seconds, target_gap)
     chosen = _device(solver, device_for(device, threads))
     call = SolverCall(instance, (trial,), stop, chosen, layout, bool(history), threads)

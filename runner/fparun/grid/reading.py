@@ -127,7 +127,7 @@ def _fit_check(requests: list[RequestedSetting]) -> Callable[[Instance], None]:
     for request in requests:
         setting = request.setting
         kernels = setting.solver.kernel_key(setting.parameters)
-        solvers[setting.algorithm, kernels, setting.max_cities] = request
+        solvers[setting.algorithm, kernels, setting.layout, setting.max_cities] = request
         growing |= {(each, setting.max_cities): request for each in setting.per_city.values()}
 
     def check(instance: Instance) -> None:
@@ -147,7 +147,9 @@ def _fit_check(requests: list[RequestedSetting]) -> Callable[[Instance], None]:
 def _check_fit(setting: Setting, instance: Instance, node: Node) -> None:
     solver, parameters = setting.solver, setting.parameters
     try:
-        solver.check_fit(instance.name, instance.cities, instance.symmetric, parameters)
+        solver.check_fit(
+            instance.name, instance.cities, instance.symmetric, parameters, setting.layout
+        )
     except InputError as error:
         if (limit := solver.city_limit(parameters)) and instance.cities > limit:
             raise node.error(f"{error}. `max_cities: {limit}` leaves such instances out") from None

@@ -7,6 +7,8 @@ from fparun.grid.plan import Case, Run
 
 MIN_FILL_TO_BATCH = 0.5
 """Runs that fill this share of a GPU get launches, and times, of their own."""
+MAX_CITIES_TO_MIX = 1024
+"""Larger instances share no launch: a capacity allows for the n x n tables of only one."""
 
 Key = TypeVar("Key", bound=Hashable)
 KnownCapacities = Mapping[Hashable, int]
@@ -26,7 +28,8 @@ def batch_key(case: Case) -> Hashable:
     if setting.max_batch is not None:
         return case
     solver = setting.solver
-    place = (instance.cities, instance.symmetric) if solver.several_instances else instance.digest
+    mixes = solver.several_instances and instance.cities <= MAX_CITIES_TO_MIX
+    place = (instance.cities, instance.symmetric) if mixes else instance.digest
     shared = (setting.algorithm, setting.stop, setting.layout, setting.gpu, setting.timeout)
     return (place, solver.kernel_key(setting.parameters), *shared)
 

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from benchmarks.gpu_check.cases import VARIANTS, Case, placement_cases
+from benchmarks.gpu_check.cases import VARIANTS, Case, large_cases, placement_cases
 from fpaco.cuda.clock import KEEP_BUSY
 from fpaco.cuda.launch import COMPILE_OPTIONS, WARP, KernelSpec
 from fpaco.source import PACKAGE
@@ -67,6 +67,15 @@ def test_every_placement_and_shape_where_registers_are_scarce(variant, card):
         check_kernels(case, MODELS[card])
     for cities, ants in CITIES_AND_ANTS:
         check_kernels(Case(variant, cities, (ants,)), MODELS[card])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("card", [card for card in ("p100", "volta", CARDS[-1]) if card in CARDS])
+@pytest.mark.parametrize("variant", [v for v in MAIN if any(large_cases(v))], ids=str)
+def test_past_1024_cities(variant, card):
+    just_past, *_, largest = large_cases(variant)
+    for case in (just_past, largest):
+        check_kernels(case, MODELS[card])
 
 
 def test_every_source_is_in_some_footprint():

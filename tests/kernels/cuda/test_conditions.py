@@ -114,7 +114,8 @@ def bytes_per_colony(case):
             search = cuda_search(batch.algorithm)(batch)
             return gpu.cupy.get_default_memory_pool().used_bytes() - before, search
 
-    return (taken(36)[0] - taken(4)[0]) / 32, case.launch_plan(gpu.card()).bytes_per_colony
+    alone = replace(case, ants=case.ants[:1]).launch_plan(gpu.card())
+    return (taken(36)[0] - taken(4)[0]) / 32, alone.bytes_per_colony + alone.table_bytes
 
 
 @every_variant

@@ -71,6 +71,23 @@ def test_every_placement_in_shared_memory(variant):
     assert_equal(machine, new_placements(variant, group, card_of(machine)))
 
 
+LARGE = {variant: large for variant in VARIANTS if (large := list(cases.large_cases(variant)))}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("variant", LARGE, ids=str)
+def test_past_1024_cities(variant):
+    """The largest size is left to a real card, since a local search is slow in the emulator."""
+    just_past, larger, _ = LARGE[variant]
+    if variant in MAIN:
+        for machine in SANITIZED:
+            assert_equal(machine, [replace(just_past, ants=(2,), chunks=(1,))])
+    elif dict(variant.values)["candidates"] > 16:
+        assert_equal(RACES, [just_past])
+    else:
+        assert_equal(OVERRUNS, [larger])
+
+
 @pytest.mark.slow
 @every_variant
 def test_drawn_settings_over_longer_runs(variant):
@@ -88,6 +105,7 @@ def test_every_case_on_a_gpu(machine, variant):
     assert_equal(machine, cases.threshold_cases(variant, card_of(machine)))
     assert_equal(machine, cases.placement_cases(variant, card_of(machine)))
     assert_equal(machine, cases.drawn_cases(variant, DRAWN_CASES))
+    assert_equal(machine, cases.large_cases(variant))
 
 
 @pytest.mark.slow

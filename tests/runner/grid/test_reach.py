@@ -23,6 +23,13 @@ def test_max_cities_leaves_out_larger_instances_and_changes_no_id(grid_file, gpu
     assert [run.id for run in runs_of(Resources().read_grid(path, None))] == [whole[0].id]
 
 
+def test_a_layout_past_its_limit_is_refused_with_the_grid(grid_file, gpus):
+    gpus("T4")
+    path = grid_file(f"{SIZES}grid: {{candidates: 16, device: cuda, layout: [block, wide]}}")
+    with pytest.raises(InputError, match="set layout to auto or wide"):
+        planned(path)
+
+
 def test_one_grid_holds_algorithms_of_different_reach(fparun, grid_file):
     path = grid_file(f"""
         {SIZES}

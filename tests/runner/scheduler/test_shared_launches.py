@@ -38,6 +38,16 @@ def test_nothing_overlaps_a_solo_run_or_a_timeout(grid_file, pretend_gpus, entry
     assert stages
 
 
+@pytest.mark.parametrize(("cities", "batch"), [(1024, 2), (1025, 1)])
+def test_large_instances_share_no_launch(grid_file, pretend_gpus, cities, batch):
+    pretend_gpus.capacity = 100
+    grid = f"""
+        instances: {{generate: uniform, cities: {cities}, seed: [1, 2]}}
+        grid: {{algorithm: mmas-rwm-bt, candidates: 4, ants: 1, iterations: 1, device: cuda}}
+    """
+    assert fparun.sweep(grid_file(grid))["batch"].tolist() == [batch] * 2
+
+
 def test_launches_that_do_not_fit_in_memory_together_take_turns(grid_file, pretend_gpus):
     def error_in(stage, seed):
         stages = [each for each, _ in pretend_gpus.stages]

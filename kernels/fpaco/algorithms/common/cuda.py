@@ -28,7 +28,14 @@ class SharedTables:
         return self._numbers[arguments]
 
     def stack(self) -> NDArray[Any]:
-        return np.stack(self._tables)
+        # A large instance's table has hundreds of megabytes, so a single one is not copied.
+        return np.stack(self._tables) if len(self._tables) > 1 else self._tables[0][None]
+
+
+def table_counts(batch: Batch) -> tuple[int, int]:
+    """How many distance tables and heuristic tables a batch has: by instance, and by beta too."""
+    pairs = {(batch.instance_of(colony), colony.parameters["beta"]) for colony in batch.colonies}
+    return len({instance for instance, _ in pairs}), len(pairs)
 
 
 class BaseCudaSearch:

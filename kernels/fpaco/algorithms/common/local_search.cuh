@@ -27,6 +27,7 @@ INLINED u64 move_key(i64 gain, int a, int side, int nth_c, int nth_e) {
 template <int DEPTH, int MAX_CITIES>
 struct LocalSearch {
   static constexpr int ACTIVE_WORDS = (MAX_CITIES + 31) / 32;
+  static_assert(ACTIVE_WORDS <= LOCAL_SEARCH_THREADS, "a thread looks after a word of `active`");
 
   u16 tour[MAX_CITIES];  // to improve, in place
   u16 places[MAX_CITIES];
@@ -113,6 +114,7 @@ struct LocalSearch {
 
   // Makes moves until no active city finds one, and returns the gain.
   INLINED i64 improve(const LocalSearchTables& tables) {
+    static_assert(sizeof(LocalSearch) + 64 <= 48 * 1024, "the limit of static shared memory");
     const int cities = tables.cities;
     __syncthreads();
     for (i64 gain = 0;;) {

@@ -87,6 +87,7 @@ FPACO = Algorithm(
     max_cities_with_candidates=8000,
     threaded=True,
     layouts=("block", "wide"),
+    max_cities_by_layout={"block": 1024},  # its threads' unvisited bits fill the shared memory
     history=f"{__name__}.history:replay",
     kernel_parameters=(CANDIDATES.name, LOCAL_SEARCH.name),
     several_instances=True,

@@ -7,7 +7,12 @@ import math
 
 import numpy as np
 
-from fpaco.algorithms.common.heuristic import geometry_of, log_heuristic_table, scalar_log2
+from fpaco.algorithms.common.heuristic import (
+    geometry_of,
+    log_heuristic_columns,
+    log_heuristic_table,
+    scalar_log2,
+)
 from fpaco.algorithms.common.neighbours import cities_by_distance
 from fpaco.algorithms.fpaco.records import NO_LIMIT, ColonyParams
 from fpaco.arrays import Cities, Int32s
@@ -53,10 +58,9 @@ def candidate_lists(instance: Instance, count: int) -> Cities:
 
 def heuristic_of(instance: Instance, beta: float, candidates: int) -> Int32s:
     """The logarithm of eta^beta, in the columns of the pheromone."""
-    table = log_heuristic_table(instance, beta)
     if not candidates:
-        return table
-    return np.take_along_axis(table, candidate_lists(instance, candidates), axis=1)
+        return log_heuristic_table(instance, beta)
+    return log_heuristic_columns(instance, beta, candidate_lists(instance, candidates))
 
 
 def params_of(batch: Batch, colony: Colony) -> ColonyParams:

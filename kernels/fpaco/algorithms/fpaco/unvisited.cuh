@@ -16,6 +16,27 @@ struct UnvisitedOfThread {
   }
 };
 
+#if CITIES > 1024
+static_assert(ANT_LANES == WARP, "`word_of` takes CITY_BITS of a city's number");
+
+// A warp's bits are in shared memory, since they outgrow a register in each lane.
+struct UnvisitedOfWarp {
+  u32* words;
+  static constexpr u32 bits = 0;  // only a step without candidates reads this
+
+  INLINED UnvisitedOfWarp() {
+    __shared__ u32 of_block[THREADS / WARP][WORDS];
+    words = of_block[threadIdx.x / WARP];
+    for (int word = lane_number(); word < WORDS; word += WARP) words[word] = ~0u;
+  }
+  INLINED void remove(u32 city) {
+    __syncwarp();
+    if (lane_number() == 0) words[city / 32] &= ~(1u << city % 32);
+    __syncwarp();
+  }
+  INLINED u32 operator()(u32 city) const { return __funnelshift_r(words[city / 32], 0u, city) & 1; }
+};
+#else
 // A warp's bits are in registers: lane i has those of the cities i, i + 32, i + 64 and so on.
 struct UnvisitedOfWarp {
   u32 bits = (1ull << (CITIES - lane_number() + WARP - 1) / WARP) - 1;
@@ -25,3 +46,4 @@ struct UnvisitedOfWarp {
     return __funnelshift_r(from_lane(bits, city), 0u, city / WARP) & 1;
   }
 };
+#endif

@@ -8,7 +8,8 @@ from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, LOCAL_SEARCH, RHO, Al
 
 
 def _estimated_seconds(cities: int, parameters: Parameters) -> float:
-    return cities * (int(parameters["ants"]) * (15 + cities / 7) + cities) * 1e-9
+    nanoseconds_per_step = 30 + cities / 100 if parameters.get("candidates") else 15 + cities / 7
+    return cities * (int(parameters["ants"]) * nanoseconds_per_step + cities) * 1e-9
 
 
 MMAS_RWM_BT = Algorithm(
@@ -27,6 +28,8 @@ MMAS_RWM_BT = Algorithm(
     searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},
     estimated_seconds=_estimated_seconds,
     max_cities=1024,
+    max_cities_with_candidates=8000,
+    threaded=True,
     baseline=True,
     kernel_parameters=(CANDIDATES.name, LOCAL_SEARCH.name),
     several_instances=True,

@@ -27,6 +27,7 @@ from fpaco.cpu.simd import (
     subtract_floats,
     where,
 )
+from fpaco.cpu.simd.lanewise import Word
 from fpaco.cuda.launch import WARP
 from fpaco.numerics.weights import FAINT, weight_below
 
@@ -45,6 +46,17 @@ class Scratch(NamedTuple):
 
 
 @inlined
+def word_of(city: Word) -> Word:
+    """A city's word of the tabu, which has a word for each lane in each part of 1,024 cities."""
+    return city >> LANE_BITS & -WARP | city & WARP - 1
+
+
+@inlined
+def bit_of(city: Word) -> Word:
+    return city >> LANE_BITS & 31
+
+
+@inlined
 def next_city(
     params: ColonyParams,
     matrices: Matrices,
@@ -53,14 +65,14 @@ def next_city(
     random: int,
     scratch: Scratch,
 ) -> int:
-    """Chooses the next city. Bit j of `unvisited[lane]` is the city j * WARP + lane."""
+    """Chooses the next city. `word_of` and `bit_of` give a city's place in `unvisited`."""
     fraction = np.float32(random >> 32 - RANDOM_BITS) * np.float32(2.0**-RANDOM_BITS)
     weights, feasible = matrices.weights[city], unvisited
     if params.candidates:
         weights, feasible = weights[:WARP], scratch.feasible
         for first in range(0, WARP, WIDTH):
             listed = load(matrices.nearest, (city, first))
-            bits = gather(unvisited, 0, listed & WARP - 1) >> (listed >> LANE_BITS) & 1
+            bits = gather(unvisited, 0, word_of(listed)) >> bit_of(listed) & 1
             store(feasible, first, bits & (lane_numbers() + first < params.candidates))
     slot = spin(weights, feasible, fraction, scratch.starts)
     if slot == UNDERFLOW:
@@ -129,7 +141,7 @@ def heaviest_unvisited(matrices: Matrices, city: int, unvisited: Words) -> int:
         logarithm = load(matrices.log_pheromone, (city, first)) + load(
             matrices.log_heuristic, (city, first)
         )
-        is_unvisited = load(unvisited, first & WIDTH) >> (first >> LANE_BITS) & 1 > 0
+        is_unvisited = load(unvisited, word_of(first)) >> bit_of(first) & 1 > 0
         heavier: Lanes = is_unvisited & (maximum_signed(heaviest_in_lane, logarithm) == logarithm)
         heaviest_in_lane, cities = (
             where(heavier, logarithm, heaviest_in_lane),

@@ -1,4 +1,7 @@
-"""MMAS-RWM-BT on one CPU core: the CPU reference of mmas.cu, with the same bits."""
+"""MMAS-RWM-BT on the CPU: the CPU reference of mmas.cu, with the same bits.
+
+Threads share out the rows of the pheromone, and then the ants. The first ends each iteration.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,75 +9,88 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fpaco.algorithms.common.heuristic import log_heuristic_table
 from fpaco.algorithms.common.local_search import LocalSearch, improve_tour, make_local_search
 from fpaco.algorithms.mmas_rwm_bt import tables
-from fpaco.algorithms.mmas_rwm_bt.construction import LANE_BITS, Scratch, next_city
+from fpaco.algorithms.mmas_rwm_bt.ants import (
+    NO_KEY,
+    SHORTEST,
+    TO_IMPROVE,
+    Ants,
+    NotedTours,
+    build_tours,
+    copy_tour,
+    make_ants,
+)
 from fpaco.algorithms.mmas_rwm_bt.pheromone import Matrices, update_pheromone
-from fpaco.algorithms.mmas_rwm_bt.tables import NO_TOUR, ColonyParams
-from fpaco.arrays import Cities, Int32s, Int64s, Words
-from fpaco.cpu.jit import entry, inlined
-from fpaco.cpu.simd import aligned_zeros, item, put
+from fpaco.algorithms.mmas_rwm_bt.tables import ANT_BITS, NO_TOUR, ColonyParams
+from fpaco.arrays import Cities, Int32s, Int64s
+from fpaco.cpu.jit import compiled, entry, inlined
+from fpaco.cpu.simd import aligned_zeros
+from fpaco.cpu.threads import make_barrier, run_on_threads, share_of, wait_for_all
 from fpaco.cuda.launch import WARP
-from fpaco.numerics.rng import ant_key, draw
 from fpaco.search import MAX_CHUNK, Batch
 
-INTERLEAVED = 8
-"""The ants that take steps in turn. One ant's steps cannot overlap, but different ants' can."""
 BEST, ITERATION_BEST = 0, 1
 """The tours that a colony keeps: the best so far, and the best of the last iteration."""
 
 
-class InterleavedAnts(NamedTuple):
-    """The arrays of the ants that take turns, each [ant, ...]."""
-
-    keys: Int64s
-    tours: Int32s
-    unvisited: Words
-
-
 class SearchState(NamedTuple):
+    """What all the threads of a colony share."""
+
     params: ColonyParams
     distances: Int32s
     matrices: Matrices
-    ants_in_turn: InterleavedAnts
-    scratch: Scratch
+    noted: NotedTours
     local_search: LocalSearch
     best_tours: Int32s
     best_lengths: Int64s
+    neighbours: Int32s
+    """[city, 2]: its successor and its predecessor in the iteration-best tour."""
     history: Int64s
 
 
+class Share(NamedTuple):
+    """One thread's part of an iteration."""
+
+    thread: int
+    rows: tuple[int, int]
+    ants: Ants
+
+
 class CpuSearch:
+    """The `Search` of MMAS-RWM-BT on the CPU."""
+
     def __init__(self, batch: Batch) -> None:
-        (colony,), cities = batch.colonies, batch.instance.cities
-        geometry = tables.geometry_of(batch.instance)
-        table = tables.log_heuristic_table(batch.instance, colony.parameters["beta"])
-        log_pheromone, log_heuristic = aligned_zeros((2, *table.shape), np.int32)
-        log_heuristic[:] = table
-        lanes, row = (WARP,), table.shape[1:]
+        (colony,), cities, threads = batch.colonies, batch.instance.cities, batch.threads
+        geometry, width = tables.geometry_of(batch.instance), WARP * tables.words_of(cities)
+        params = tables.params_of(batch.instance, colony)
+        log_pheromone, log_heuristic = aligned_zeros((2, cities, width), np.int32)
+        log_heuristic[:] = log_heuristic_table(batch.instance, colony.parameters["beta"], width)
+        weights = aligned_zeros((cities, tables.weight_row(cities)), np.uint32)
         self._colony = SearchState(
-            params=tables.params_of(batch.instance, colony),
+            params=params,
             distances=geometry.distances,
-            matrices=Matrices(
-                log_pheromone,
-                log_heuristic,
-                aligned_zeros(table.shape, np.uint32),
-                geometry.nearest,
+            matrices=Matrices(log_pheromone, log_heuristic, weights, geometry.nearest),
+            noted=NotedTours(
+                aligned_zeros((threads, 8), np.int64),  # a cache line for each thread
+                np.zeros((threads, 2, cities), np.int32),
             ),
-            ants_in_turn=InterleavedAnts(
-                np.zeros(INTERLEAVED, np.int64),
-                np.zeros((INTERLEAVED, cities), np.int32),
-                aligned_zeros((INTERLEAVED, WARP), np.uint32),
-            ),
-            scratch=Scratch(*(aligned_zeros(shape, np.uint32) for shape in (lanes, row, lanes))),
             local_search=make_local_search(colony.parameters, geometry.distances),
             best_tours=np.tile(np.arange(cities, dtype=np.int32), (2, 1)),
             best_lengths=np.full(2, NO_TOUR),
+            neighbours=np.zeros((cities, 2), np.int32),
             history=np.zeros(MAX_CHUNK, np.int64),
         )
+        self._shares = []
+        for thread in range(threads):
+            rows, ants = (share_of(count, thread, threads) for count in (cities, params.ants))
+            self._shares.append(Share(thread, (rows.start, rows.stop), make_ants(cities, ants)))
 
     def advance(self, first_iteration: int, count: int) -> None:
-        _advance(self._colony, first_iteration, count)
+        barrier = make_barrier()
+        calls = [(self._colony, share, barrier, first_iteration, count) for share in self._shares]
+        run_on_threads(_advance, calls, barrier)
 
     def history(self, count: int) -> Int64s:
         return self._colony.history[:count, None].copy()
@@ -93,77 +109,58 @@ class CpuSearch:
 
 
 @entry
-def _advance(colony: SearchState, first_iteration: int, count: int) -> None:
-    params, tours, lengths = colony.params, colony.best_tours, colony.best_lengths
+def _advance(
+    colony: SearchState, share: Share, barrier: Int64s, first_iteration: int, count: int
+) -> None:
+    params, matrices, lengths = colony.params, colony.matrices, colony.best_lengths
+    threads = len(colony.noted.keys)
+    noted = NotedTours(colony.noted.keys[share.thread], colony.noted.tours[share.thread])
     for done in range(count):
-        if lengths[BEST] > params.target:
+        best = lengths[BEST]
+        if best > params.target:
             update_pheromone(
-                params,
-                colony.matrices,
-                lengths[BEST],
-                tours[ITERATION_BEST],
-                lengths[ITERATION_BEST],
+                params, matrices, best, colony.neighbours, lengths[ITERATION_BEST], share.rows
             )
-            build_tours(colony, first_iteration + done)
-            keep_if_shorter(colony, BEST, tours[ITERATION_BEST], lengths[ITERATION_BEST])
-        colony.history[done] = lengths[BEST]
+            wait_for_all(barrier, threads)
+            iteration = first_iteration + done
+            build_tours(params, matrices, colony.distances, share.ants, iteration, best, noted)
+            wait_for_all(barrier, threads)
+            if share.thread == 0:
+                keep_best(colony)
+            wait_for_all(barrier, threads)
+        if share.thread == 0:
+            colony.history[done] = lengths[BEST]
 
 
-@inlined
-def build_tours(colony: SearchState, iteration: int) -> None:
-    """Builds an iteration's tours, and keeps the first of the shortest as the iteration-best.
+@compiled
+def keep_best(colony: SearchState) -> None:
+    """Ends an iteration: keeps the first of its shortest tours as the iteration-best.
 
     A local search first improves the first of the shortest that do not tie the best so far.
     """
-    lengths, search = colony.best_lengths, colony.local_search
-    lengths[ITERATION_BEST] = length_to_improve = NO_TOUR
-    best_ant = ant_to_improve = 0
-    for first in range(0, colony.params.ants, INTERLEAVED):
-        ants = min(INTERLEAVED, colony.params.ants - first)
-        for ant in range(ants):
-            colony.ants_in_turn.keys[ant] = ant_key(colony.params.seed, iteration, first + ant)
-        _construct_tours(colony, ants)
-        for ant in range(ants):
-            tour, length = colony.ants_in_turn.tours[ant], 0
-            for place in range(len(tour)):
-                length += item(colony.distances, (tour[place - 1], item(tour, place)))
-            if length < lengths[ITERATION_BEST]:
-                best_ant = first + ant
-            keep_if_shorter(colony, ITERATION_BEST, tour, length)
-            if search.depth and length < length_to_improve and length != lengths[BEST]:
-                ant_to_improve, length_to_improve = first + ant, length
-                for place, city in enumerate(tour):
-                    search.tour[place] = city
-    if length_to_improve != NO_TOUR:
-        gain = improve_tour(search, colony.best_tours[BEST], lengths[BEST] != NO_TOUR)
-        if ant_to_improve < best_ant:  # it also wins a tie
-            lengths[ITERATION_BEST] += length_to_improve - gain == lengths[ITERATION_BEST]
-        keep_if_shorter(colony, ITERATION_BEST, search.tour, length_to_improve - gain)
+    tours, lengths, search = colony.best_tours, colony.best_lengths, colony.local_search
+    key, tour = _least_of_all_threads(colony.noted, SHORTEST)
+    key_to_improve, tour_to_improve = _least_of_all_threads(colony.noted, TO_IMPROVE)
+    if search.depth and key_to_improve != NO_KEY:
+        copy_tour(tour_to_improve, search.tour)
+        key_to_improve -= improve_tour(search, tours[BEST], lengths[BEST] != NO_TOUR) << ANT_BITS
+        if key_to_improve < key:
+            key, tour = key_to_improve, search.tour
+    length = key >> ANT_BITS
+    for which in (BEST, ITERATION_BEST):
+        if which == ITERATION_BEST or length < lengths[BEST]:
+            lengths[which] = length
+            copy_tour(tour, tours[which])
+    for place in range(len(tour)):
+        colony.neighbours[tour[place - 1], 0] = tour[place]
+        colony.neighbours[tour[place], 1] = tour[place - 1]
 
 
 @inlined
-def _construct_tours(colony: SearchState, ants: int) -> None:
-    keys, tours, unvisited = colony.ants_in_turn
-    cities = tours.shape[1]
-    for lane in range(WARP):
-        unvisited[:, lane] = (1 << (cities - lane + WARP - 1 >> LANE_BITS)) - 1
-    for step in range(cities):
-        for ant in range(ants):
-            random = draw(keys[ant], step)
-            if step == 0:
-                city = random * cities >> 32
-            else:
-                here = item(tours, (ant, step - 1))
-                city = next_city(
-                    colony.params, colony.matrices, here, unvisited[ant], random, colony.scratch
-                )
-            put(tours, (ant, step), city)
-            unvisited[ant, city & WARP - 1] ^= 1 << (city >> LANE_BITS)
-
-
-@inlined
-def keep_if_shorter(colony: SearchState, which: int, tour: Int32s, length: int) -> None:
-    if length < colony.best_lengths[which]:
-        colony.best_lengths[which] = length
-        for place, city in enumerate(tour):
-            colony.best_tours[which, place] = city
+def _least_of_all_threads(noted: NotedTours, which: int) -> tuple[int, Int32s]:
+    """The least key of one kind of noted tour, and that tour."""
+    least = 0
+    for thread in range(len(noted.keys)):
+        if noted.keys[thread, which] < noted.keys[least, which]:
+            least = thread
+    return noted.keys[least, which], noted.tours[least, which]

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpaco.algorithms.common.cuda import BaseCudaSearch, SharedTables
+from fpaco.algorithms.common.cuda import BaseCudaSearch, SharedTables, table_counts
+from fpaco.algorithms.common.heuristic import log_heuristic_table
 from fpaco.algorithms.mmas_rwm_bt import tables
 from fpaco.algorithms.mmas_rwm_bt.layouts import (
     blocks_for,
@@ -16,13 +17,12 @@ from fpaco.algorithms.mmas_rwm_bt.layouts import (
     kernels_of,
     width_of,
 )
-from fpaco.algorithms.mmas_rwm_bt.tables import NO_TOUR, ColonyParams
+from fpaco.algorithms.mmas_rwm_bt.tables import ANT_BITS, NO_TOUR, ColonyParams
 from fpaco.cuda import gpu
 from fpaco.cuda.graphs import GraphLauncher, HistoryBuffer, argument_record
 from fpaco.cuda.launch import WARP, DeviceProperties, LaunchPlan
 from fpaco.search import Batch
 
-ANT_BITS = 16
 COLONY_STATE = np.dtype([("best_length", "i8"), ("iterations", "i8")])
 HANDOVER = np.dtype(
     [
@@ -43,13 +43,13 @@ class CudaSearch(BaseCudaSearch):
     def launch_plan(batch: Batch, card: DeviceProperties) -> LaunchPlan:
         cities, ants = batch.instance.cities, batch.max_ants
         kernels = tuple(filter(None, kernels_of(batch, card)))
-        matrices = 2 * 4 * cities * width_of(cities)
-        # At worst, no two colonies share an instance, so each needs its own tables.
-        given = cities * (4 * cities + 2 * WARP + 4 * width_of(cities))
+        matrices = 4 * cities * (width_of(cities) + _weight_row(cities))
+        instances, heuristics = table_counts(batch)
+        given = cities * (instances * (4 * cities + 2 * WARP) + heuristics * 4 * width_of(cities))
         tours = 2 * (ants + 2) * cities
         params = 8 * (len(ColonyParams._fields) + 2)
         records = HistoryBuffer.BYTES_PER_COLONY + params + HANDOVER.itemsize
-        return LaunchPlan(kernels, blocks_for(ants), matrices + given + tours + records)
+        return LaunchPlan(kernels, blocks_for(ants), matrices + tours + records, given)
 
     def __init__(self, batch: Batch) -> None:
         given = _given_arrays(batch)
@@ -86,18 +86,26 @@ class CudaSearch(BaseCudaSearch):
     def _weights(self) -> NDArray[Any]:
         """The weights in the CPU's order, where a row starts with those of its candidates."""
         stored = gpu.download(self._arrays["weights"])
-        colonies, cities, _ = stored.shape
+        colonies, cities, columns = stored.shape
+        if columns == WARP:
+            return stored
         rows = in_city_order(stored)
         lists = np.zeros_like(rows)
         lists[..., :WARP] = stored.reshape(colonies, -1, WARP)[:, :cities]
         return np.where(self._has_lists[:, None, None], lists, rows)
 
 
+def _weight_row(cities: int) -> int:
+    """WEIGHT_ROW in rows.cuh."""
+    return width_of(cities) if cities <= tables.PART_CITIES else WARP
+
+
 def _given_arrays(batch: Batch) -> dict[str, NDArray[Any]]:
     """The tables and parameters that the kernels read."""
     distances = SharedTables(lambda instance: tables.geometry_of(instance).distances)
     nearest = SharedTables(lambda instance: tables.geometry_of(instance).nearest.astype(np.uint16))
-    heuristics = SharedTables(lambda *key: in_lane_order(tables.log_heuristic_table(*key)))
+    width = width_of(batch.instance.cities)
+    heuristics = SharedTables(lambda *key: in_lane_order(log_heuristic_table(*key, width)))
     params = []
     for colony in batch.colonies:
         instance = batch.instance_of(colony)
@@ -115,14 +123,13 @@ def _given_arrays(batch: Batch) -> dict[str, NDArray[Any]]:
 def _device_arrays(batch: Batch, given: Mapping[str, NDArray[Any]]) -> dict[str, gpu.DeviceArray]:
     """What the pointers of records.cuh's `Arrays` point to, in its order, up to the history."""
     cities, colonies = batch.instance.cities, len(batch.colonies)
-    matrices = (colonies, cities, width_of(cities))
     any_tour = np.arange(cities, dtype=np.uint16)
     tours = np.tile(any_tour, (colonies, batch.max_ants, 1))
     return {
         **{name: gpu.upload(table) for name, table in given.items()},
         "handovers": gpu.upload(np.array([FIRST_HANDOVER] * colonies, HANDOVER)),
-        "log_pheromone": gpu.zeros(matrices, np.int32),
-        "weights": gpu.zeros(matrices, np.float32),
+        "log_pheromone": gpu.zeros((colonies, cities, width_of(cities)), np.int32),
+        "weights": gpu.zeros((colonies, cities, _weight_row(cities)), np.float32),
         "tours": gpu.upload(tours),
         "best_tours": gpu.upload(np.tile(any_tour, (colonies, 1))),
         "iteration_bests": gpu.zeros((colonies, cities), np.uint16),

@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from fpaco.algorithms.common.local_search import LOCAL_SEARCH_THREADS, depth_of
-from fpaco.algorithms.mmas_rwm_bt.tables import words_of
+from fpaco.algorithms.mmas_rwm_bt.tables import PART_CITIES, words_of
 from fpaco.cuda.launch import WARP, DeviceProperties, KernelSpec
 from fpaco.search import Batch
 
@@ -26,7 +25,7 @@ SHARED_OVERHEAD = 1024 + 256
 
 class Kernels(NamedTuple):
     build_tours: KernelSpec
-    """Needs no shared memory, so it decides how many colonies a card holds."""
+    """Needs little or no shared memory, so it decides how many colonies a card holds."""
     update_pheromone: KernelSpec
     keep_best: KernelSpec
     build_tours_shared: KernelSpec | None
@@ -36,9 +35,10 @@ class Kernels(NamedTuple):
 
 def kernels_of(batch: Batch, card: DeviceProperties) -> Kernels:
     cities = batch.instance.cities
-    words, depth = words_of(cities), depth_of(batch.parameters)
+    (parts, words), depth = _shape_of(cities), depth_of(batch.parameters)
     macros = (
         ("WORDS", words),
+        ("PARTS", parts),
         ("RESIDENT_BLOCKS", _resident_blocks(words, card)),
         ("LOCAL_SEARCH", depth),
     )
@@ -56,7 +56,7 @@ def kernels_of(batch: Batch, card: DeviceProperties) -> Kernels:
         kernel("build_tours"),
         kernel("update_pheromone"),
         kernel("keep_best"),
-        kernel("build_tours_shared", needed) if needed <= room else None,
+        kernel("build_tours_shared", needed) if needed <= room and parts == 1 else None,
         KernelSpec(CUDA_FILE, "improve_tour", macros, LOCAL_SEARCH_THREADS) if depth else None,
     )
 
@@ -67,16 +67,15 @@ def blocks_for(warps: int) -> int:
 
 def width_of(cities: int) -> int:
     """The length of a row on the GPU: whole vectors for every lane, as in rows.cuh."""
-    vector = _vector_of(cities)
-    return -(-words_of(cities) // vector) * vector * WARP
+    (parts, words), vector = _shape_of(cities), _vector_of(cities)
+    return parts * -(-words // vector) * vector * WARP
 
 
 def in_lane_order(matrices: NDArray[Any]) -> NDArray[Any]:
-    """[..., city, padded city] as the GPU keeps it, with the words of a vector side by side."""
-    *outer, cities, padded = matrices.shape
-    wide = np.pad(matrices, [(0, 0)] * (matrices.ndim - 1) + [(0, width_of(cities) - padded)])
-    vectors = wide.reshape(*outer, cities, -1, _vector_of(cities), WARP)
-    return vectors.swapaxes(-1, -2).reshape(wide.shape)
+    """[..., city, `width_of`] as the GPU keeps it, with the words of a vector side by side."""
+    *outer, cities, _ = matrices.shape
+    vectors = matrices.reshape(*outer, cities, -1, _vector_of(cities), WARP)
+    return vectors.swapaxes(-1, -2).reshape(matrices.shape)
 
 
 def in_city_order(matrices: NDArray[Any]) -> NDArray[Any]:
@@ -84,6 +83,13 @@ def in_city_order(matrices: NDArray[Any]) -> NDArray[Any]:
     *outer, cities, _ = matrices.shape
     vectors = matrices.reshape(*outer, cities, -1, WARP, _vector_of(cities))
     return vectors.swapaxes(-1, -2).reshape(matrices.shape)[..., : words_of(cities) * WARP]
+
+
+def _shape_of(cities: int) -> tuple[int, int]:
+    """The parts of a row, and a lane's words in each. Several parts are equal, in whole vectors."""
+    parts = -(-cities // PART_CITIES)
+    vector = _vector_of(cities) if parts > 1 else 1
+    return parts, -(-words_of(cities) // (parts * vector)) * vector
 
 
 def _resident_blocks(words: int, card: DeviceProperties) -> int:

@@ -4,7 +4,10 @@
 // A grid's y is the colony. A colony that has reached its target changes no more.
 
 #ifndef WORDS
-#define WORDS 4  // the cities that a lane looks after: the city count over 32, rounded up
+#define WORDS 4  // the cities that a lane looks after in one part of a row
+#endif
+#ifndef PARTS
+#define PARTS 1
 #endif
 #ifndef RESIDENT_BLOCKS
 #define RESIDENT_BLOCKS 8  // on a multiprocessor, which limits tour construction's registers
@@ -19,13 +22,11 @@
 #include "../common/local_search.cuh"
 #include "rows.cuh"
 #include "records.cuh"
+#include "tabu.cuh"
 #include "roulette.cuh"
 #include "pheromone.cuh"
 #include "construction.cuh"
 
-// With one warp a block, the limit on resident blocks would leave half of a multiprocessor idle.
-constexpr int WARPS = 4;
-constexpr int THREADS = WARPS * WARP;
 constexpr int ANT_BITS = 16;
 
 extern __shared__ __align__(16) unsigned char dynamic_shared[];
@@ -107,14 +108,14 @@ INLINED void run_ants(const Arrays& arrays) {
 
   const u64 key = ant_key(params.seed, state.iterations, ant);
   u16* tour = tour_of(arrays, colony, ant);
-  const auto from_all = [&](u32 city, u32 unvisited, float fraction) {
-    return draw_from_all(matrices, weights, city, unvisited, fraction);
+  const auto from_all = [&](u32 city, const Tabu& tabu, float fraction) {
+    return draw_from_all(matrices, weights, city, tabu.own_bits(0), fraction);
   };
-  const auto from_list = [&](u32 city, u32 unvisited, float fraction) {
-    return draw_from_list(matrices, weights, nearest, candidates, city, unvisited, fraction);
+  const auto from_list = [&](u32 city, const Tabu& tabu, float fraction) {
+    return draw_from_list(matrices, weights, nearest, candidates, city, tabu, fraction);
   };
-  candidates ? construct_tour(key, tour, cities, from_list)
-             : construct_tour(key, tour, cities, from_all);
+  PARTS > 1 || candidates ? construct_tour(key, tour, cities, from_list)
+                          : construct_tour(key, tour, cities, from_all);
   const u64 length = length_of(tour, distances_of(arrays, colony), cities);
   if (lane_number() > 0) return;
   const int parity = state.iterations & 1;
@@ -140,10 +141,13 @@ void build_tours_shared(const Arrays arrays) {
 }
 
 #if LOCAL_SEARCH
+constexpr int MAX_CITIES = 8000;  // as declared in __init__.py; a padded row may be longer
+
 // Improves the first of the shortest tours that do not tie the best so far. One block per colony.
 extern "C" __global__ __launch_bounds__(LOCAL_SEARCH_THREADS, 1)
 void improve_tour(const Arrays arrays) {
-  __shared__ LocalSearch<LOCAL_SEARCH, WORDS * WARP> search;
+  __shared__ LocalSearch<LOCAL_SEARCH, PARTS * WORDS * WARP < MAX_CITIES ? PARTS * WORDS * WARP : MAX_CITIES>
+      search;
   const int colony = blockIdx.y, cities = arrays.cities;
   Handover& handover = arrays.handovers[colony];
   const u64 key = handover.to_improve;

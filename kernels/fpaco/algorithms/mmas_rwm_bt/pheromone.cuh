@@ -34,20 +34,30 @@ INLINED void update_row(const ColonyParams& params, const Matrices& matrices, i6
     return other == successor ? forth : other == predecessor ? back : evaporated(log_tau);
   };
 
+  const u32 edge = index_of(city, listed);
+  const int listed_logarithm =
+      updated(listed, matrices.log_pheromone[edge]) + matrices.log_heuristic[edge];
+  __syncwarp();  // lanes have read each other's old pheromone
+
   int heaviest = LOWEST;
+#pragma unroll 1
+  for (int part = 0; part < PARTS; part++) {
+    if (part > 0) {
+      log_pheromone = load_row(matrices.log_pheromone, city, part);
+      logarithms = load_row(matrices.log_heuristic, city, part);
+    }
 #pragma unroll
-  for (int word = 0; word < WORDS; word++) {
-    log_pheromone[word] = updated(word * WARP + lane, log_pheromone[word]);
-    logarithms[word] += log_pheromone[word];
-    heaviest = max(heaviest, logarithms[word]);
+    for (int word = 0; word < WORDS; word++) {
+      log_pheromone[word] = updated(city_of(part, word), log_pheromone[word]);
+      logarithms[word] += log_pheromone[word];
+      heaviest = max(heaviest, logarithms[word]);
+    }
+    store_row(matrices.log_pheromone, city, log_pheromone, part);
   }
   heaviest = largest_in_warp(heaviest);
 
-  if (params.candidates) {
-    const u32 edge = index_of(city, listed);
-    const int logarithm =
-        updated(listed, matrices.log_pheromone[edge]) + matrices.log_heuristic[edge];
-    matrices.weights[city * WARP + lane] = weight_below(heaviest - logarithm);
+  if (PARTS > 1 || params.candidates) {
+    matrices.weights[city * WARP + lane] = weight_below(heaviest - listed_logarithm);
   } else {
     Words<float> weights = {};
 #pragma unroll
@@ -55,6 +65,4 @@ INLINED void update_row(const ColonyParams& params, const Matrices& matrices, i6
       weights[word] = weight_below(heaviest - logarithms[word]);
     store_row(matrices.weights, city, weights);
   }
-  __syncwarp();  // lanes have read each other's old pheromone
-  store_row(matrices.log_pheromone, city, log_pheromone);
 }

@@ -22,13 +22,14 @@ from fpaco.numerics.weights import weight_below
 
 
 class Matrices(NamedTuple):
-    """A colony's matrices, each [city, padded city] but `nearest`: [city, WARP]."""
+    """A colony's matrices, each with a row for each city."""
 
     log_pheromone: Int32s
     log_heuristic: Int32s
     weights: Words
     """The bits of float32s. With candidate lists, a row starts with those of its `nearest`."""
     nearest: Int32s
+    """[city, WARP]"""
 
 
 @compiled
@@ -36,26 +37,28 @@ def update_pheromone(
     params: ColonyParams,
     matrices: Matrices,
     best_length: int,
-    iteration_best: Int32s,
+    neighbours: Int32s,
     iteration_best_length: int,
+    rows: tuple[int, int],
 ) -> None:
-    """Evaporates, lets the previous iteration's best tour deposit, and weighs every edge."""
+    """Evaporates, lets the previous iteration's best tour deposit, and weighs the edges.
+
+    `neighbours` has each city's successor and predecessor in that tour, and `rows` is a range.
+    """
     fresh = best_length == NO_TOUR
     ceiling = -log2_of_power(params.first_length if fresh else best_length, params.alpha)
     deposit = params.deposit - log2_of_power(iteration_best_length, params.alpha)
     cities, width = matrices.log_pheromone.shape
-    for place in range(cities):
-        city = item(iteration_best, place)
+    for city in range(rows[0], rows[1]):
         for first in range(0, width, WIDTH):
             log_tau = load(matrices.log_pheromone, (city, first)) + params.evaporation
             log_tau = (
                 broadcast(ceiling) if fresh else maximum_signed(log_tau, ceiling + params.floor)
             )
             store(matrices.log_pheromone, (city, first), log_tau)
-        successor, predecessor = iteration_best[place + 1 - cities], iteration_best[place - 1]
         # Two cities' tour already goes both ways.
         for way in range(0 if fresh else 2 if params.both_ways and cities > 2 else 1):
-            edge = city, predecessor if way else successor
+            edge = city, item(neighbours, (city, way))
             raised = log2_of_sum(
                 item(matrices.log_pheromone, edge), deposit, params.alpha, params.inverse_alpha
             )

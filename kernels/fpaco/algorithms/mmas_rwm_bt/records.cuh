@@ -1,6 +1,6 @@
 // The records that the host fills in. tables.py and cuda.py have the same fields in the same order.
 
-constexpr i64 NO_TOUR = 1ll << 41;
+constexpr i64 NO_TOUR = 1ll << 46;
 constexpr int LOWEST = -2147483647 - 1;
 
 // tables.py explains the fields.
@@ -31,7 +31,7 @@ struct Arrays {
   const ColonyParams* params;  // [colony]
   Handover* handovers;         // [colony]
   int* log_pheromone;          // [colony, city, WIDTH]
-  float* weights;              // [colony, city, WIDTH]
+  float* weights;              // [colony, city, WEIGHT_ROW]
   u16* tours;                  // [colony, max_ants, city]
   u16* best_tours;             // [colony, city]
   u16* iteration_bests;        // [colony, city]: the best tour of a chunk's last iteration
@@ -48,10 +48,11 @@ struct Matrices {
 };
 
 INLINED Matrices matrices_of(const Arrays& arrays, int colony) {
-  const i64 size = arrays.cities * WIDTH;
+  const i64 size = arrays.cities * WIDTH, weight_size = arrays.cities * WEIGHT_ROW;
   const ColonyParams& params = arrays.params[colony];
   return {arrays.log_pheromone + colony * size,
-          arrays.log_heuristic + (int)params.heuristic_table * size, arrays.weights + colony * size,
+          arrays.log_heuristic + (int)params.heuristic_table * size,
+          arrays.weights + colony * weight_size,
           arrays.nearest + (u32)params.instance_table * arrays.cities * WARP};
 }
 

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpaco.algorithms.common import heuristic
 from fpaco.algorithms.common.neighbours import nearest_cities
 from fpaco.arrays import Int32s
 from fpaco.cache import cached_table
@@ -18,8 +17,12 @@ from fpaco.search import Colony
 
 P_BEST = 0.01
 """The odds that a converged colony's ant repeats the best tour, which set the pheromone's floor."""
-NO_TOUR = 1 << 41
+NO_TOUR = 1 << 46
 """Longer than any tour."""
+ANT_BITS = 16
+"""The bits of an ant's number, below its length in a key."""
+PART_CITIES = 32 * WARP
+"""The cities of a tabu that has one word for each lane. Only with candidates are there more."""
 MIN_DEPOSIT = -500
 """Keeps a logarithm within an int32 however small rho is. So small a deposit changes nothing."""
 
@@ -69,11 +72,9 @@ def geometry_of(instance: Instance) -> Geometry:
     return Geometry(distances, nearest, max(1, int(nearest_neighbour_length(distances))))
 
 
-def log_heuristic_table(instance: Instance, beta: float) -> Int32s:
-    """The logarithm of eta^beta, with rows padded to whole warps."""
-    table = heuristic.log_heuristic_table(instance, beta)
-    padding = ((0, 0), (0, WARP * words_of(instance.cities) - table.shape[1]))
-    return np.pad(table, padding, constant_values=to_fixed(heuristic.NO_EDGE))
+def weight_row(cities: int) -> int:
+    """The columns that the weights need: a row's padded cities, or else its candidates."""
+    return WARP * words_of(cities) if cities <= PART_CITIES else WARP
 
 
 def params_of(instance: Instance, colony: Colony) -> ColonyParams:

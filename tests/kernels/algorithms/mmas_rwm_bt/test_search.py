@@ -1,5 +1,7 @@
 """MMAS-RWM-BT against a plain float64 statement of its rule."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.special import softmax
@@ -128,6 +130,46 @@ def test_the_iteration_best_is_the_shortest_of_the_ants_tours():
     lengths = [instance.length(tour) for tour in best_tours]
     assert lengths == sorted(lengths, reverse=True)
     assert lengths[-1] < lengths[0]
+
+
+def test_past_1024_cities_an_ant_leaves_its_list_only_for_the_heaviest_edge():
+    instance = scattered(2100)
+    distances = integer_matrix(instance) - np.eye(instance.cities)
+    *_, (log_pheromone, _, tour) = iterations_of(instance, 2, ants=1, candidates=5)
+    assert sorted(tour) == list(range(instance.cities))
+    left_the_list = 0
+    for step, city in enumerate(tour[:-1], start=1):
+        left, listed = tour[step:], np.argpartition(distances[city], 5)[:6]
+        if np.isin(listed, left).any():
+            assert left[0] in listed
+        else:
+            log_weights = log_pheromone[city, left] - 2 * np.log2(distances[city, left])
+            assert log_weights[0] == pytest.approx(log_weights.max(), abs=1e-5)
+            left_the_list += 1
+    assert left_the_list > 100
+
+
+@pytest.mark.parametrize(
+    ("cities", "parameters"),
+    [
+        (2, {"ants": 1}),
+        (7, {"ants": 20, "local_search": "2-opt"}),  # many ants tie
+        (70, {"ants": 19}),
+        (70, {"ants": 19, "candidates": 8, "local_search": "3-opt"}),
+    ],
+)
+def test_threads_change_no_bit(cities, parameters):
+    def everything(threads):
+        batch = replace(
+            batch_of(MMAS_RWM_BT.name, scattered(cities), **parameters), threads=threads
+        )
+        search = cpu_search(MMAS_RWM_BT)(batch)
+        search.advance(0, 3)
+        search.advance(3, 12)
+        return {"history": search.history(12), "tour": search.tours(), **search.state()}
+
+    for threads in (2, 3):
+        np.testing.assert_equal(everything(threads), everything(1))
 
 
 def difference_on_the_gpu(instance, settings, chunks):
