@@ -41,7 +41,8 @@ def scale(
     Example: python -m benchmarks scale
     """
     # At the top, Arrow and pandas would count in the memory that `large` reports.
-    from fparun.storage.reader import load_results, part_paths
+    from fparun.storage.parts import part_paths
+    from fparun.storage.reader import load_results
 
     medium = {"iterations": _iterations_for(MEDIUM_SECONDS)}
     print(f"{'':52} {'measured':>9} {'target':>9}")

@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from fparun import columns
-from fparun.storage.reader import part_paths
+from fparun.storage.parts import part_paths
 
 PATIENCE_SECONDS = 400
 _VARYING = [*columns.TIMING, "trace_seconds", "started_at", "host"]

@@ -15,7 +15,8 @@ from fpaco.errors import InputError
 from fparun.analysis.nulls import TEXT
 from fparun.columns import OPTION_PREFIX, with_columns
 from fparun.storage.location import locate
-from fparun.storage.reader import load_agreeing_results, part_paths, part_schema, read_part
+from fparun.storage.parts import Part, stored_parts
+from fparun.storage.reader import load_agreeing_results
 from fparun.storage.repeats import one_row_per_run
 
 Folder = str | PathLike[str]
@@ -80,19 +81,19 @@ class ResultsReader:
         names = (
             name
             for chunk in self._chunks()
-            for name in (part_schema(chunk).names if isinstance(chunk, Path) else chunk)
+            for name in (chunk.schema().names if isinstance(chunk, Part) else chunk)
         )
         return [name for name in dict.fromkeys(map(str, names)) if name.startswith(OPTION_PREFIX)]
 
-    def _chunks(self) -> Sequence[Path | pd.DataFrame]:
+    def _chunks(self) -> Sequence[Part | pd.DataFrame]:
         if self._frame is None:
-            return [part for folder in self.folders for part in part_paths(folder)]
+            return [part for folder in self.folders for part in stored_parts(folder)]
         starts = range(0, len(self._frame), ROWS_AT_A_TIME)
         return [self._frame.iloc[start : start + ROWS_AT_A_TIME] for start in starts]
 
 
-def _columns_of(chunk: Path | pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
-    rows = read_part(chunk, ["run_id", *columns]).to_pandas() if isinstance(chunk, Path) else chunk
+def _columns_of(chunk: Part | pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    rows = chunk.read(["run_id", *columns]).to_pandas() if isinstance(chunk, Part) else chunk
     in_schema = [name for name in columns if not name.startswith(OPTION_PREFIX)]
     return with_columns(rows, in_schema).reindex(columns=list(columns))
 

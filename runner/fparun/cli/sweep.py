@@ -97,7 +97,7 @@ def _show_plan(grid: "Grid", location: "Location") -> None:
     from fparun.sweeping import runs_of
 
     runs = runs_of(grid)
-    index = FolderIndex(location.fetch(may_be_empty=True), grid)
+    index = FolderIndex(location.preview(), grid)
     missing = missing_runs(runs, index.finished)
     print_plan(runs, missing)
     print(f"{format_size(grid)}; {len(missing):,} to do in {location}")
@@ -120,7 +120,8 @@ def _run(grid: "Grid", location: "Location", resources: "Resources") -> ExitStat
             say(f"{format_size(grid)}, into {location}")
             session.run(runs)
     except KeyboardInterrupt:
-        say(f"Interrupted. What was finished is in {location}; the same command resumes the sweep.")
+        saved = location.where_saved()
+        say(f"Interrupted. What was finished is in {saved}; the same command resumes the sweep.")
         return ExitStatus.INTERRUPTED
     print_summary(runs, location.folder)
     return _conclude(session, len(runs), location, time.monotonic() - resources.since)

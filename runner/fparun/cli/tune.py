@@ -81,7 +81,8 @@ def _run(grid: "Grid", location: "Location", resources: "Resources") -> ExitStat
             say(_plan(grid, location))
             race = run_race(grid, location.folder, session)
     except KeyboardInterrupt:
-        say(f"Interrupted. What was finished is in {location}; the same command resumes the race.")
+        saved = location.where_saved()
+        say(f"Interrupted. What was finished is in {saved}; the same command resumes the race.")
         return ExitStatus.INTERRUPTED
     if race.trials_run:
         _print_standings(standings_of(race, grid))

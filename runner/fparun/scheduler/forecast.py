@@ -4,10 +4,10 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import NamedTuple
 
 from fparun.grid.plan import Case, Run
+from fparun.storage.parts import Part
 from fparun.storage.reader import read_rows
 from fparun.storage.repeats import on_shared_gpu
 
@@ -30,7 +30,7 @@ class Forecast:
     """Whether launches will hold more runs than those measured, and so may take longer."""
 
 
-def forecast(missing: Iterable[Run], parts: Sequence[Path]) -> dict[str, Forecast]:
+def forecast(missing: Iterable[Run], parts: Sequence[Part]) -> dict[str, Forecast]:
     """A forecast for each device, from the rows in these parts of a folder."""
     timings = _timings(parts) if parts else {}
     forecasts: dict[str, Forecast] = defaultdict(Forecast)
@@ -60,7 +60,7 @@ class _Timing(NamedTuple):
     runs: int
 
 
-def _timings(parts: Sequence[Path]) -> dict[Hashable, _Timing]:
+def _timings(parts: Sequence[Part]) -> dict[Hashable, _Timing]:
     """The timing of each stored case, on the device model that ran it last."""
     rows = read_rows(parts, [*_CASE, *_TIMING])
     rows = rows[(rows["status"] == "ok") & ~on_shared_gpu(rows)]

@@ -1,13 +1,13 @@
 """One command's writes to a results folder.
 
-Every file is written under another name and then renamed. A command adds rows only to parts with
+Every file is written under another name and then renamed. A command adds rows only to files with
 its own name, so no row is lost on a shared disk whose locks work only within one node.
 """
 
 import os
 import secrets
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -15,8 +15,8 @@ import pyarrow as pa
 
 from fparun.errors import SweepError
 from fparun.storage.checksum import as_parquet
-from fparun.storage.layout import SWEEPS
-from fparun.storage.reader import read_part
+from fparun.storage.layout import SWEEPS, is_in_journal, name_by_content
+from fparun.storage.parts import read_part
 from fparun.storage.records import SweepRecord
 from fparun.support.atomic import replacing
 
@@ -58,16 +58,42 @@ class FolderWriter:
             )
         self._replace(path, content, check)
 
+    @contextmanager
+    def writing_after(self, path: Path, content: bytes) -> Iterator[None]:
+        """Writes a file that gets its name at the very end of the block."""
+        waiting = self.folder / f"_part-{self.name}-next.tmp"
+        self.write(waiting, content)
+        yield
+        with self._explaining_errors():
+            waiting.rename(path)
+
     def edit_part(self, part: Path, edit: Callable[[pa.Table], pa.Table]) -> None:
-        """Rewrites another command's part, unless that command is still adding to it."""
+        """Rewrites a file of rows, unless another command changes it meanwhile.
+
+        The edit may change names and take out rows that others replace, but must add no row.
+        """
 
         def check() -> None:
             if _version(part) != version:
                 raise _ReplacedError
 
-        with self._explaining_errors(), suppress(_ReplacedError):
-            version = _version(part)
-            self.write(part, as_parquet(edit(read_part(part))), check)
+        with self._explaining_errors(), suppress(_ReplacedError, FileNotFoundError):
+            if (version := _version(part)) is None:
+                return
+            table = edit(read_part(part, content=part.read_bytes()))
+            if len(table) or not is_in_journal(part):
+                self.write(part, as_parquet(table), check)
+            else:
+                self.remove([part])
+
+    def rename_by_content(self, part: Path) -> None:
+        with self._explaining_errors(), suppress(FileNotFoundError):
+            part.replace(part.with_name(name_by_content(part.stem, part.read_bytes())))
+
+    def remove(self, paths: Iterable[Path]) -> None:
+        with self._explaining_errors():
+            for path in paths:
+                path.unlink(missing_ok=True)
 
     def move(self, path: Path, subfolder: str) -> Path:
         """Moves a file into a subfolder, under a name that no other file there has."""
@@ -96,8 +122,9 @@ class FolderWriter:
             ) from None
 
 
-def _version(path: Path) -> tuple[int, int, int]:
+def _version(path: Path) -> tuple[int, int, int] | None:
     # NFS answers from a cache unless the file is opened.
-    with path.open("rb") as file:
+    with suppress(FileNotFoundError), path.open("rb") as file:
         status = os.fstat(file.fileno())
-    return status.st_ino, status.st_size, status.st_mtime_ns
+        return status.st_ino, status.st_size, status.st_mtime_ns
+    return None

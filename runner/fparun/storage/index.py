@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from fpaco.errors import InputError
 from fparun.columns import SCHEMA, Row, conform_to_schema, option_fields
 from fparun.grid import Grid
-from fparun.storage import reader
+from fparun.storage.parts import DamagedPartError, Part, part_paths, stored_parts
 from fparun.storage.solver_records import SolverRecords
 
 IS_OK = pc.field("status") == "ok"
@@ -29,22 +29,22 @@ class FolderIndex:
     def __init__(self, folder: Path, grid: Grid) -> None:
         self.finished: set[str] = set()
         self.unfinished: dict[Path, set[str]] = {}
-        """The runs whose rows are not final, by part."""
+        """The runs whose rows are not final, by file."""
         self.shared: set[str] = set()
         """The runs whose only `ok` rows are from a shared GPU. They are not `finished`."""
-        self.descriptions: dict[Path, list[Row]] = {}
+        self.descriptions: dict[Part, list[Row]] = {}
         """The distinct instances, settings and devices of each part that can be read."""
         self.damaged: list[Path] = []
         self._rows = 0
         check_is_for_results(folder)
         self.solvers = SolverRecords(folder, grid)
         schemas = []
-        for part in reader.part_paths(folder):
+        for part in stored_parts(folder):
             try:
                 self._add(part)
-                schemas.append(reader.part_schema(part))
-            except reader.DamagedPartError:
-                self.damaged.append(part)
+                schemas.append(part.schema())
+            except DamagedPartError:
+                self.damaged += part.paths
         self.shared -= self.finished
         self.schema = _schema(folder, schemas, grid)
 
@@ -52,11 +52,11 @@ class FolderIndex:
     def has_repeats(self) -> bool:
         return self._rows > len(self.finished.union(*self.unfinished.values()))
 
-    def _add(self, part: Path) -> None:
+    def _add(self, part: Part) -> None:
         schema = pa.schema(SCHEMA.field(name) for name in (*_OUTCOME.names, *_DESCRIPTION))
-        table = conform_to_schema(reader.read_part(part, schema.names), schema)
+        table = conform_to_schema(part.read_as_stored(schema.names), schema)
         self.finished |= run_ids_where(table, IS_FINAL)
-        self.unfinished[part] = run_ids_where(table, ~IS_FINAL)
+        self.unfinished |= {path: run_ids_where(table, ~IS_FINAL) for path in part.paths}
         self.shared |= run_ids_where(table, IS_OK & ~IS_FINAL)
         self.descriptions[part] = table.group_by(_DESCRIPTION).aggregate([]).to_pylist()
         self._rows += len(table)
@@ -69,12 +69,12 @@ def run_ids_where(table: pa.Table, condition: pc.Expression) -> set[str]:
 
 def foreign_files(folder: Path) -> list[Path]:
     """What pandas would read beside the parts: any name that starts with neither _ nor a dot."""
-    return sorted(set(folder.glob("[!_.]*")) - set(reader.part_paths(folder)))
+    return sorted(set(folder.glob("[!_.]*")) - set(part_paths(folder)))
 
 
 def check_is_for_results(folder: Path) -> None:
     """Refuses a folder that holds only other files."""
-    if (others := foreign_files(folder)) and not reader.part_paths(folder):
+    if (others := foreign_files(folder)) and not part_paths(folder):
         raise InputError(
             f"{folder} holds other things, such as {others[0].name}; give --out a folder of its own"
         )

@@ -2,11 +2,12 @@
 
 The bucket is the original. The copy records each file's local and remote stamp at its last
 transfer. So it moves only changed files, and keeps those that a killed sweep had not uploaded.
+Files go up in an order that leaves every row in the bucket, wherever an upload is cut short.
 """
 
 import glob
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from fnmatch import fnmatch
@@ -16,7 +17,17 @@ from typing import NamedTuple
 from fpaco.errors import InputError
 from fparun.storage.bucket import Bucket, Stamp
 from fparun.storage.checksum import is_whole_part
-from fparun.storage.layout import DAMAGED, DOWNLOADED, PARTS, REPORT
+from fparun.storage.layout import (
+    DAMAGED,
+    DOWNLOADED,
+    JOURNAL,
+    PARTS,
+    REPORT,
+    is_open,
+    needs_new_name,
+)
+from fparun.storage.lost import OutgoingFiles
+from fparun.storage.parts import read_journal
 from fparun.support.atomic import save_atomically
 
 TRANSFERS_AT_ONCE = 8
@@ -37,6 +48,7 @@ class LocalCopy:
 
     def __init__(self, bucket: Bucket, folder: Path) -> None:
         self._bucket, self.folder = bucket, folder
+        self._outgoing = OutgoingFiles(folder)
         self._state = folder / "_transfers.json"
         self._transfers: dict[str, _Transfer] = {}
         folder.mkdir(parents=True, exist_ok=True)
@@ -50,51 +62,103 @@ class LocalCopy:
 
     def download(self) -> None:
         """Downloads what has changed in the bucket, but keeps local files that await upload."""
-        remote = self._remote_files()
+        for tries_left in reversed(range(READ_TRIES)):
+            remote = self._remote_files()
+            try:
+                self._get_changed(remote)
+                break
+            except FileNotFoundError:  # a sweep has moved rows on since the listing
+                if not tries_left:
+                    raise
         for name in list(self._transfers):
             if _is_downloaded(name) and name not in remote and not self._is_unsent(name):
+                self._outgoing.hold(name, has_rows=_has_rows(name))
                 (self.folder / name).unlink(missing_ok=True)
                 del self._transfers[name]
-        wanted = [name for name, stamp in remote.items() if self._is_behind(name, stamp)]
-        # Recorded first, so that an interrupted download is never taken for a local file.
-        self._transfers |= dict.fromkeys(wanted, _Transfer(own=False))
         self._save_state()
-        self._transfer(wanted, lambda name: self._get(name, remote[name]))
+        self._outgoing.release(str(self._bucket))
 
     def upload(self) -> None:
-        """Sends what has changed here, the rows first."""
-        paths = sorted(self.folder.rglob("*"), key=lambda path: not path.match(PARTS))
-        names = [path.relative_to(self.folder).as_posix() for path in paths if path.is_file()]
-        self._transfer(filter(self._has_changed, filter(_is_uploaded, names)), self._put)
-        for name in set(self._transfers).difference(names):
-            # Delete only what was removed on purpose. Any other missing file needs its backup.
-            set_aside = any(fnmatch(each, f"{DAMAGED}/*-{glob.escape(name)}") for each in names)
-            if set_aside or name.startswith(f"{REPORT}/"):
+        """Sends what has changed here, and then deletes what was removed here on purpose."""
+        # As for any reader, the journal comes first: a row that has left it is in a later listing.
+        journal = {self._name(path): content for path, content in read_journal(self.folder).items()}
+        names = {*journal, *(name for name in self._local_files() if not _is_in_journal(name))}
+        changed = [name for name in names if name not in self._transfers or self._has_changed(name)]
+        turns = {name: self._turn(name) for name in changed}
+        for turn in sorted(set(turns.values())):
+            due = [name for name in changed if turns[name] == turn]
+            self._transfer(due, lambda name: self._put(name, journal.get(name)))
+        for name in set(self._transfers) - names:
+            if self._was_removed(name, names):
                 self._bucket.delete(name)
                 del self._transfers[name]
                 self._save_state()
 
+    def has_unsent_rows(self) -> bool:
+        return any(_has_rows(name) and self._is_unsent(name) for name in self._local_files())
+
     def check_writable(self) -> None:
         self._transfer(["_lock"], lambda name: self._bucket.put(name, b""))
 
+    def _name(self, path: Path) -> str:
+        return path.relative_to(self.folder).as_posix()
+
+    def _local_files(self) -> list[str]:
+        names = (self._name(path) for path in self.folder.rglob("*") if path.is_file())
+        return list(filter(_is_uploaded, names))
+
     def _remote_files(self) -> dict[str, Stamp]:
-        top = self._bucket.entries()
-        if not top and self._bucket.is_missing():
+        found = self._bucket.entries()
+        if not found and self._bucket.is_missing():
             raise FileNotFoundError("there is no such bucket")
+        top = {name.partition("/")[0] for name in found}
         others = sorted(name for name in top if not name.startswith(("_", ".")))
         if others and not any(fnmatch(name, PARTS) for name in top):
             raise InputError(
                 f"{self._bucket} holds other things, such as {others[0]}, and no results; "
                 "results need a folder of their own"
             )
-        found = dict(top)
-        for name in (name for name, stamp in top.items() if not stamp and name in DOWNLOADED):
-            found |= self._bucket.entries(name)
         return {name: stamp for name, stamp in found.items() if stamp and _is_downloaded(name)}
+
+    def _turn(self, name: str) -> int:
+        """A file's place in the order of an upload.
+
+        A row is in the journal before it leaves an open part, and leaves that before it is in a
+        closed one, so that plain pandas does not see it twice. An edit takes rows out, so it
+        follows the new files, which have the rows that replace them.
+        """
+        if _is_in_journal(name) and name not in self._transfers:
+            return 0
+        if is_open(Path(name)):
+            return 1
+        return 3 if _has_rows(name) and name in self._transfers else 2
+
+    def _was_removed(self, name: str, present: Set[str]) -> bool:
+        """Whether a file is gone on purpose. Any other missing file needs its backup."""
+        if not self._state.exists():  # the whole copy is gone
+            return False
+        if _is_in_journal(name) or name.startswith(f"{REPORT}/"):
+            return True
+        path = Path(name)
+        set_aside, renamed = f"{DAMAGED}/*-{glob.escape(path.name)}", f"{glob.escape(path.stem)}-*"
+        moved = any(fnmatch(each, set_aside) for each in present) or (
+            _has_rows(name)
+            and needs_new_name(path)
+            and any(fnmatch(each, renamed) for each in present)
+        )
+        return moved and self._bucket.stamp(name) in (self._last(name).remote, None)
+
+    def _get_changed(self, remote: dict[str, Stamp]) -> None:
+        wanted = [name for name, stamp in remote.items() if self._is_behind(name, stamp)]
+        # Recorded first, so that an interrupted download is never taken for a local file.
+        self._transfers |= dict.fromkeys(wanted, _Transfer(own=False))
+        self._save_state()
+        wanted.sort(key=_is_in_journal, reverse=True)  # its files last only until the next upload
+        self._transfer(wanted, lambda name: self._get(name, remote[name]))
 
     def _is_behind(self, name: str, remote: Stamp) -> bool:
         path = self.folder / name
-        if not path.exists() or (fnmatch(name, PARTS) and not is_whole_part(path.read_bytes())):
+        if not path.exists() or _is_damaged(name, path):
             return True
         return remote != self._last(name).remote and not self._is_unsent(name)
 
@@ -108,26 +172,33 @@ class LocalCopy:
         return self._transfers.get(name, _Transfer())
 
     def _get(self, name: str, remote: Stamp) -> None:
-        path = self.folder / name
+        path, content = self.folder / name, self._read(name)
+        if _has_rows(name) and path.exists() and not _is_damaged(name, path):
+            if not is_whole_part(content):
+                # With no local stamp it counts as changed, so the next upload mends the bucket.
+                self._transfers[name] = _Transfer(None, remote, own=False)
+                return
+            self._outgoing.hold(name, has_rows=True)
         path.parent.mkdir(parents=True, exist_ok=True)
-        save_atomically(path, self._read(name))
+        save_atomically(path, content)
         self._transfers[name] = _Transfer(_stamp(path), remote, own=False)
 
     def _read(self, name: str) -> bytes:
         for _ in range(READ_TRIES - 1):
             with suppress(OSError):
                 content = self._bucket.get(name)
-                if not fnmatch(name, PARTS) or is_whole_part(content):
+                if not _has_rows(name) or is_whole_part(content):
                     return content
         return self._bucket.get(name)
 
-    def _put(self, name: str) -> None:
+    def _put(self, name: str, content: bytes | None) -> None:
         last, path = self._last(name), self.folder / name
-        # An edit of another machine's file must not replace what that machine has added since.
+        # An edit of another machine's file must not hide what that machine has added since.
         if not last.own and self._bucket.stamp(name) not in (last.remote, None):
             return
-        local, content = _stamp(path), path.read_bytes()
-        if fnmatch(name, PARTS) and not is_whole_part(content):
+        local = _stamp(path)
+        content = path.read_bytes() if content is None else content
+        if _has_rows(name) and not is_whole_part(content):
             return
         self._bucket.put(name, content)
         self._transfers[name] = _Transfer(local, self._bucket.stamp(name), last.own)
@@ -144,6 +215,18 @@ class LocalCopy:
 
     def _save_state(self) -> None:
         save_atomically(self._state, json.dumps(self._transfers).encode())
+
+
+def _is_in_journal(name: str) -> bool:
+    return name.startswith(f"{JOURNAL}/")
+
+
+def _has_rows(name: str) -> bool:
+    return fnmatch(name, PARTS) or _is_in_journal(name)
+
+
+def _is_damaged(name: str, path: Path) -> bool:
+    return _has_rows(name) and not is_whole_part(path.read_bytes())
 
 
 def _is_downloaded(name: str) -> bool:

@@ -7,7 +7,7 @@ import re
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from fparun.errors import SweepError
 from fparun.storage.bucket import SCHEMES, Bucket, s3_endpoint
 from fparun.storage.layout import PARTS
 from fparun.storage.local_copy import LocalCopy
-from fparun.storage.lock import locked
+from fparun.storage.lock import LockedError, locked
 
 log = logging.getLogger(__name__)
 
@@ -41,9 +41,17 @@ class Location:
     def __str__(self) -> str:
         return str(self.folder)
 
-    def fetch(self, *, may_be_empty: bool = False) -> Path:
+    def fetch(self) -> Path:
         """A folder on this machine with the results as they are now, for reading."""
         return self.folder
+
+    def preview(self) -> Path:
+        """`folder` as a sweep would find it. Nothing is uploaded."""
+        return self.folder
+
+    def where_saved(self) -> str:
+        """The place that has every row that was saved from this machine."""
+        return str(self)
 
     def publish(self) -> None:
         """Uploads the files added to the folder from `fetch`. A local folder needs nothing."""
@@ -67,12 +75,26 @@ class BucketLocation(Location):
     def __str__(self) -> str:
         return str(self._bucket)
 
-    def fetch(self, *, may_be_empty: bool = False) -> Path:
+    def fetch(self) -> Path:
         with locked(self._fetched.parent, str(self), wait=True), self._refusing("read"):
             LocalCopy(self._bucket, self._fetched).download()
-        if not (may_be_empty or any(self._fetched.glob(PARTS))):
+        if not any(self._fetched.glob(PARTS)):
             raise InputError(f"{self} holds no results; `fparun sweep` writes them")
         return self._fetched
+
+    def preview(self) -> Path:
+        # A sweep that holds the lock has the latest rows already.
+        with suppress(LockedError), locked(self.folder.parent, str(self)), self._refusing("read"):
+            (copy := LocalCopy(self._bucket, self.folder)).download()
+            if copy.has_unsent_rows():
+                log.warning(
+                    "Rows wait in %s; the next sweep uploads them to %s.", self.folder, self
+                )
+        return self.folder
+
+    def where_saved(self) -> str:
+        unsent = LocalCopy(self._bucket, self.folder).has_unsent_rows()
+        return f"{self.folder}, and not yet in {self}" if unsent else str(self)
 
     def publish(self) -> None:
         with locked(self._fetched.parent, str(self), wait=True):

@@ -10,6 +10,10 @@ import filelock
 from fpaco.errors import InputError
 
 
+class LockedError(InputError):
+    """Another command holds a folder's lock."""
+
+
 @contextmanager
 def locked(folder: Path, name: str, *, wait: bool = False) -> Iterator[None]:
     """Makes the folder and holds its lock, unless the disk has none. Messages call it `name`."""
@@ -18,7 +22,7 @@ def locked(folder: Path, name: str, *, wait: bool = False) -> Iterator[None]:
             folder.mkdir(parents=True, exist_ok=True)
             held.enter_context(filelock.FileLock(folder / "_lock", blocking=wait))
         except filelock.Timeout:
-            raise InputError(
+            raise LockedError(
                 f"another sweep is writing to {name}; wait for it, or choose another --out"
             ) from None
         except OSError as error:

@@ -1,7 +1,8 @@
 """Puts a results folder in order before a sweep, so that plain pandas reads it correctly.
 
-Copying can leave a folder with damaged parts, with runs that are there twice, and with a first
-file that lacks columns. What is taken out is kept in a subfolder.
+Copying can leave a folder with damaged parts, with rows that only the journal has, with runs that
+are there twice, with old names, and with a first file that lacks columns. What is taken out is kept
+in a subfolder.
 """
 
 import logging
@@ -10,37 +11,63 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from fparun.columns import SCHEMA, Row, as_table, conform_to_schema
-from fparun.gaps import gap_percent
+from fparun.columns import SCHEMA, as_table, conform_to_schema
 from fparun.grid import Grid
 from fparun.storage import reader
 from fparun.storage.checksum import as_parquet
 from fparun.storage.files import FolderWriter
 from fparun.storage.index import FolderIndex
-from fparun.storage.layout import DAMAGED, REPEATED
+from fparun.storage.layout import (
+    DAMAGED,
+    JOURNAL,
+    REPEATED,
+    is_in_journal,
+    is_open,
+    name_by_content,
+    needs_new_name,
+)
+from fparun.storage.names import Names
+from fparun.storage.parts import Part
 from fparun.storage.repeats import without_repeats
 from fparun.support.printable import counted
 
 log = logging.getLogger(__name__)
 
 MAX_COLUMNS = 99_999
+_SAME_ROW = [
+    "run_id",
+    "launch_id",
+    "started_at",
+    "device_name",
+    "status",
+    "gpu_shared",
+    "seconds",
+    "best_length",
+]
+"""Rows that agree in these columns are copies of one row."""
 
 
-def mend(files: FolderWriter, index: FolderIndex, grid: Grid) -> None:
-    """Sets aside damaged parts and repeated rows, and brings columns and names up to date."""
-    for part in index.damaged:
+def mend(files: FolderWriter, index: FolderIndex, grid: Grid) -> FolderIndex:
+    """Makes the parts show each run once, with the grid's names. Returns their index."""
+    for path in index.damaged:
         log.warning(
-            "%s is damaged, and was moved to %s. Its runs count as missing.",
-            part,
-            files.move(part, DAMAGED).parent,
+            "%s is damaged, and was moved to %s. Runs that no other file has count as missing.",
+            path,
+            files.move(path, DAMAGED).parent,
         )
     write_headers(files, index.schema)
+    if old := [part.path for part in index.descriptions if needs_new_name(part.path)]:
+        for path in old:
+            files.rename_by_content(path)
+        index = FolderIndex(files.folder, grid)
+    if _reconcile_journal(files, index):
+        index = FolderIndex(files.folder, grid)
     if index.has_repeats:
-        _set_aside_repeats(files, list(index.descriptions))
-    names = _Names(grid)
-    for part, descriptions in index.descriptions.items():
-        if any(row != names.refreshed(row) for row in descriptions):
-            files.edit_part(part, names.refreshed_table)
+        _set_aside_repeats(
+            files, [each for each in index.descriptions if not is_in_journal(each.path)]
+        )
+    _refresh_names(files, index, grid)
+    return index
 
 
 def write_headers(files: FolderWriter, schema: pa.Schema) -> None:
@@ -54,7 +81,32 @@ def write_headers(files: FolderWriter, schema: pa.Schema) -> None:
         files.write(files.folder / f"{name}.parquet", content)
 
 
-def _set_aside_repeats(files: FolderWriter, parts: list[Path]) -> None:
+def _reconcile_journal(files: FolderWriter, index: FolderIndex) -> bool:
+    """Leaves the journal with just a copy of each open part. Returns whether it had to change.
+
+    An open part stays open, since its command may still run on another machine.
+    """
+    parts = [part for part, rows in index.descriptions.items() if rows or is_in_journal(part.path)]
+    uncopied = [part for part in parts if is_open(part.path) and not part.copy]
+    for part in uncopied:
+        assert part.content is not None
+        copy = files.folder / JOURNAL / name_by_content(files.name, part.content)
+        files.write(copy, part.content)
+    if others := [part for part in parts if is_in_journal(part.path)]:
+        rows = reader.read_rows(parts, _SAME_ROW)
+        is_first = ~rows.duplicated(_SAME_ROW).to_numpy()
+        restored = pa.concat_tables(
+            conform_to_schema(part.read(), index.schema).filter(is_first[rows[reader.PART] == part])
+            for part in others
+        )
+        if len(restored):
+            content = as_parquet(restored)
+            files.write(files.folder / name_by_content(f"part-{files.name}", content), content)
+        files.remove(part.path for part in others)
+    return bool(uncopied or others)
+
+
+def _set_aside_repeats(files: FolderWriter, parts: list[Part]) -> None:
     rows = reader.read_rows(parts, [])
     rows["position"] = rows.groupby(reader.PART, sort=False).cumcount()
     repeats = rows.drop(without_repeats(rows).index)
@@ -69,40 +121,22 @@ def _set_aside_repeats(files: FolderWriter, parts: list[Path]) -> None:
     for part in repeats[reader.PART].unique():
         here = repeats[repeats[reader.PART] == part]
         run_ids = dict(zip(here["position"], here["run_id"], strict=True))
-        files.edit_part(part, partial(without, part, run_ids))
+        for path in part.paths:
+            files.edit_part(path, partial(without, part.path, run_ids))
     if len(repeats):
         count = counted(len(repeats), "repeated row")
         log.info("Moved %s to %s.", count, files.folder / REPEATED)
 
 
-class _Names:
-    """A grid's instance names, sets, labels and known lengths, which may change between sweeps."""
+def _refresh_names(files: FolderWriter, index: FolderIndex, grid: Grid) -> None:
+    """Records the grid's names, and writes the folder's latest into the parts that have others."""
+    names = Names(files.folder)
+    files.write(*names.add(grid, files.name))
 
-    def __init__(self, grid: Grid) -> None:
-        self._instances = {instance.digest: instance for instance in grid.instances}
-        self._labels = {setting.text: setting.label for setting in grid.settings if setting.label}
-        self._taken = set(self._labels.values())
+    def refreshed(table: pa.Table) -> pa.Table:
+        return names.applied_to(table).replace_schema_metadata(SCHEMA.metadata)
 
-    def refreshed(self, row: Row) -> Row:
-        """The row with the grid's names. It loses a label that has moved to another setting."""
-        label = row["setting"] if row["label"] in self._taken else row["label"]
-        row = row | {"label": self._labels.get(row["setting"], label)}
-        if instance := self._instances.get(row["instance_digest"]):
-            facts = {
-                "instance": instance.name,
-                "set": instance.set_name,
-                "optimum": instance.optimum,
-                "best_known": instance.best_known,
-            }
-            row |= {name: value for name, value in facts.items() if value is not None}
-        return row
-
-    def refreshed_table(self, table: pa.Table) -> pa.Table:
-        """The part with the grid's names, and with the columns for them that format 1 lacks."""
-        added = [SCHEMA.field(name) for name in ("set", "best_known")]
-        schema = pa.unify_schemas([table.schema, pa.schema(added)]).with_metadata(SCHEMA.metadata)
-        rows = [self.refreshed(row) for row in conform_to_schema(table, schema).to_pylist()]
-        for row in rows:
-            if row["status"] == "ok":
-                row["gap_percent"] = gap_percent(row["best_length"], row["optimum"])
-        return as_table(rows, schema)
+    for part, descriptions in index.descriptions.items():
+        if not refreshed(stored := as_table(descriptions, SCHEMA)).equals(stored):
+            for path in part.paths:
+                files.edit_part(path, refreshed)

@@ -1,26 +1,23 @@
 """Reads a results folder, during a sweep as well as after it. `writer.py` writes it."""
 
-import errno
 import logging
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from fpaco.errors import InputError, suggestion
 from fpaco.instance import Instance
-from fparun.columns import FORMAT, FORMAT_KEY, OPTION_PREFIX, SCHEMA, with_columns
+from fparun.columns import OPTION_PREFIX, SCHEMA, with_columns
 from fparun.instances.kept import read_instance
-from fparun.storage.checksum import matches_checksum
-from fparun.storage.layout import INSTANCES, PARTS
+from fparun.storage.layout import INSTANCES
 from fparun.storage.location import locate
+from fparun.storage.parts import Part, part_paths, stored_parts
 from fparun.storage.repeats import FOLDER, RULE_COLUMNS, one_row_per_run, without_repeats
 
 if TYPE_CHECKING:
@@ -29,11 +26,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 PART = "part"
-"""The column in which `read_rows` gives each row's file."""
-
-
-class DamagedPartError(InputError):
-    """A part is not as it was written."""
+"""The column in which `read_rows` gives each row's `Part`."""
 
 
 def load_results(
@@ -80,13 +73,16 @@ def _load(
     distinct = {path.resolve(): path for path in (locate(each).fetch() for each in folders)}
     rows = read_rows([part for folder in distinct.values() for part in _parts(folder)], columns)
     names = [name for name in rows if name not in (PART, FOLDER)] if columns is None else columns
-    return rule(rows)[list(dict.fromkeys(names))].reset_index(drop=True)
+    if len(distinct) > 1:
+        # Of a row's copies the rule keeps the first, which is to be the one with the latest names.
+        rows = rows.iloc[np.argsort([-part.names.time for part in rows[PART]], kind="stable")]
+    return rule(rows)[list(dict.fromkeys(names))].sort_index().reset_index(drop=True)
 
 
-def read_rows(parts: Sequence[Path], columns: Sequence[str] | None) -> "pd.DataFrame":
+def read_rows(parts: Sequence[Part], columns: Sequence[str] | None) -> "pd.DataFrame":
     """All rows of these parts: the `columns`, what the rule for repeats needs, and their places."""
     wanted = None if columns is None else list(dict.fromkeys([*columns, *RULE_COLUMNS]))
-    tables = [read_part(part, wanted) for part in parts]
+    tables = [part.read(wanted) for part in parts]
     try:
         table = pa.concat_tables(tables, promote_options="default")
     except pa.ArrowException as error:
@@ -98,7 +94,7 @@ def read_rows(parts: Sequence[Path], columns: Sequence[str] | None) -> "pd.DataF
     rows = with_columns(table.to_pandas(), names)[names]
     sizes = [len(each) for each in tables]
     rows[PART] = np.repeat(np.array(parts, dtype=object), sizes)
-    rows[FOLDER] = np.repeat(np.array([part.parent for part in parts], dtype=object), sizes)
+    rows[FOLDER] = np.repeat(np.array([part.folder for part in parts], dtype=object), sizes)
     return rows if "tour" in rows else _with_repeated_tours(rows)
 
 
@@ -107,62 +103,10 @@ def _with_repeated_tours(rows: "pd.DataFrame") -> "pd.DataFrame":
     tours = np.full(len(rows), None)
     repeated = rows["run_id"].duplicated(keep=False)
     for part in rows.loc[repeated, PART].unique():
-        stored = read_part(part, ["run_id", "tour"]).to_pandas().drop_duplicates("run_id")
+        stored = part.read(["run_id", "tour"]).to_pandas().drop_duplicates("run_id")
         here = repeated & (rows[PART] == part)
         tours[here] = rows.loc[here, "run_id"].map(stored.set_index("run_id")["tour"]).to_numpy()
     return rows.assign(tour=tours)
-
-
-def part_paths(folder: Path) -> list[Path]:
-    """A folder's Parquet parts. A copy such as `part-00001 (1).parquet` follows its original."""
-    return sorted(folder.glob(PARTS), key=lambda path: path.stem)
-
-
-def read_part(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
-    """Reads and checks one part. Any of the `columns` that it lacks are left out."""
-    with _reading(path):
-        content = _content(path)
-        if not matches_checksum(content):
-            raise _damaged(path, "its checksum does not match")
-        part = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
-        _check_format(path, part.schema_arrow)
-        names = part.schema_arrow.names
-        return part.read([name for name in names if columns is None or name in columns])
-
-
-def part_schema(path: Path) -> pa.Schema:
-    """A part's columns, from its footer alone."""
-    with _reading(path), path.open("rb") as file:
-        return pq.read_schema(file)
-
-
-def _content(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        if error.errno != errno.ESTALE:
-            raise
-        return path.read_bytes()  # on NFS, a sweep on another node has just replaced the file
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    """Tells a disk that fails, which has an error number, from a file that is damaged."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except (OSError, ValueError, pa.ArrowException) as error:
-        if isinstance(error, OSError) and error.errno:
-            raise InputError(f"{path} cannot be read: {error.strerror}") from None
-        raise _damaged(path, "it is not a whole Parquet file") from None
-
-
-def _damaged(path: Path, cause: str) -> DamagedPartError:
-    return DamagedPartError(
-        f"{path} is damaged: {cause}. Copy it again if you have the original. Otherwise run the "
-        "sweep again, which sets the file aside and repeats its runs"
-    )
 
 
 def instance_path(folder: Path, digest: str) -> Path:
@@ -189,22 +133,14 @@ def stored_instance(folder: str | PathLike[str], digest: str) -> Instance | None
     return read_instance(path.read_bytes(), str(path))
 
 
-def _parts(folder: Path) -> list[Path]:
+def _parts(folder: Path) -> list[Part]:
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder")
-    if parts := part_paths(folder):
+    if parts := stored_parts(folder):
         return parts
     inside = sorted(filter(part_paths, folder.glob("*/")))
     hint = f"did you mean {inside[0]}?" if inside else "`fparun sweep` writes them"
     raise InputError(f"{folder} holds no results; {hint}")
-
-
-def _check_format(path: Path, schema: pa.Schema) -> None:
-    version = (schema.metadata or {}).get(FORMAT_KEY, b"")
-    if not version.isdigit():
-        raise InputError(f"{path} was not written by fparun")
-    if int(version) > FORMAT:
-        raise InputError(f"{path} has format {int(version)}, which needs a newer fparun")
 
 
 def _check_column(name: str, known: Sequence[str]) -> None:

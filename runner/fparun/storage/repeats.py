@@ -1,9 +1,9 @@
 """The rule for rows that repeat a `run_id`, as when folders are copied or read together.
 
-On one device model, an `ok` row comes before the rest, then one that had its GPU to itself, and
-then the earliest. Rows of different models all stay, since each has a time of its own. With no time
-limit a run has only one tour, so rows whose tours differ are not the same run, and neither replaces
-the other.
+On one device model, an `ok` row comes before the rest, and then one that had its GPU to itself. Of
+such rows the earliest counts. Of the others the latest does, as when a sweep tries a run again.
+Rows of different models all stay, since each has a time of its own. With no time limit a run has
+only one tour, so rows whose tours differ are not the same run, and neither replaces the other.
 """
 
 from typing import TYPE_CHECKING
@@ -80,7 +80,9 @@ def _repeated(rows: "pd.DataFrame") -> "pd.DataFrame":
     no_device = failed & repeated["device_name"].isna()
     repeated = repeated.assign(result=np.array(results, object), failed=failed, no_device=no_device)
     repeated["gpu_shared"] = on_shared_gpu(repeated)
-    return repeated.sort_values(["failed", "no_device", "gpu_shared", "started_at"])
+    order = repeated["started_at"].rank(method="dense")
+    repeated["order"] = order.mask(failed | repeated["gpu_shared"], -order)
+    return repeated.sort_values(["failed", "no_device", "gpu_shared", "order"])
 
 
 def _check_agreement(repeated: "pd.DataFrame") -> None:

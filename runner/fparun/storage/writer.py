@@ -1,7 +1,6 @@
 """Saves a sweep's rows so that the folder opens at any moment, and after any crash.
 
-Rows go to parts that are named after the command, so folders can be copied together. A finished run
-never moves to another part, so no reader sees it twice or not at all.
+Rows go to the command's open part, which is closed when it is full and when the command ends.
 """
 
 import io
@@ -40,6 +39,7 @@ from fparun.storage.index import (
 from fparun.storage.layout import GRIDS, REPEATED
 from fparun.storage.lock import locked
 from fparun.storage.mending import mend, write_headers
+from fparun.storage.open_part import OpenPart
 from fparun.storage.records import SweepRecord, copy_name
 
 log = logging.getLogger(__name__)
@@ -63,6 +63,7 @@ class Store:
         index = FolderIndex(folder, grid)
         self.record = SweepRecord.starting(command, grid, folder)
         self.files = FolderWriter(folder, self.record)
+        index = mend(self.files, index, grid)
         self.finished = index.finished
         """The runs that this command need not run, including its own runs on a shared GPU."""
         self.shared = index.shared
@@ -73,10 +74,8 @@ class Store:
         self._waiting_tables: list[pa.Table] = []
         self._waiting_bytes = 0
         self._next_flush = 0.0
-        self._number = 1
-        self._open_rows = self._schema.empty_table()
+        self._open = OpenPart(self.files, self._schema)
 
-        mend(self.files, index, grid)
         self._keep_inputs(grid)
         self._solvers.keep_code(self.files.write)
         stored = [row for rows in index.descriptions.values() for row in rows]
@@ -121,10 +120,14 @@ class Store:
             self._write(self._without_superseded(new))
             self.record.runs += len(new)
             self._waiting, self._waiting_tables, self._waiting_bytes = [], [], 0
-        if self._open_rows.nbytes >= PART_BYTES:
-            self._number += 1
-            self._open_rows = self._schema.empty_table()
+        if self._open.rows.nbytes >= PART_BYTES:
+            self.close_part()
         self.files.save_record()
+
+    def close_part(self) -> None:
+        """Moves the rows of the open part, if it has any, to a closed part."""
+        if len(rows := self._open.rows):
+            self._unfinished[self._open.close()] = run_ids_where(rows, ~IS_FINAL)
 
     def _add_result_columns(self) -> None:
         """Adds columns for the numbers that functions record, which no grid can foresee."""
@@ -132,7 +135,7 @@ class Store:
         if names := sorted(name for name in unknown if name.startswith(RESULT_PREFIX)):
             schema = pa.unify_schemas([self._schema, pa.schema(dict.fromkeys(names, FLOAT64))])
             write_headers(self.files, schema)
-            self._open_rows, self._schema = conform_to_schema(self._open_rows, schema), schema
+            self._schema = schema
 
     def _without_superseded(self, new: pa.Table) -> pa.Table:
         """Sets aside the failed rows of runs that already have a tour from a shared GPU."""
@@ -144,23 +147,20 @@ class Store:
         return new
 
     def _write(self, new: pa.Table) -> None:
-        part = self.folder / f"part-{self.files.name}-{self._number:05}.parquet"
         run_ids = set(new["run_id"].to_pylist())
-        kept = self._open_rows.filter(~_is_among(run_ids))
-        table = pa.concat_tables([kept, new]).combine_chunks()
-        # Delete the old rows first, so that a crash leaves a run missing and never stored twice.
+        kept = conform_to_schema(self._open.rows, self._schema).filter(~_is_among(run_ids))
+        self._open.save(pa.concat_tables([kept, new]).combine_chunks())
+        # The old rows go before the new ones show, so that plain pandas never sees a run twice.
         for other, unfinished in self._unfinished.items():
-            if other != part and (retried := unfinished & run_ids):
+            if retried := unfinished & run_ids:
                 self.files.edit_part(other, partial(_without_unfinished, retried))
             unfinished -= run_ids
-        self.files.write(part, as_parquet(table))
-        self._open_rows = table
-        if unfinished := run_ids_where(new, ~IS_FINAL):
-            self._unfinished.setdefault(part, set()).update(unfinished)
+        if self._open.rows.nbytes < PART_BYTES:
+            self._open.show()
         failed = run_ids_where(new, ~IS_OK)
         self.finished |= run_ids - failed
         self.shared -= run_ids
-        self.shared |= unfinished - failed
+        self.shared |= run_ids_where(new, ~IS_FINAL) - failed
         on_gpu = pc.and_(pc.equal(new["status"], "ok"), pc.equal(new["device"], "cuda"))
         self.new_gpus.update(filter(None, new["device_name"].filter(on_gpu).unique().to_pylist()))
 
@@ -184,6 +184,7 @@ def open_store(folder: Path, grid: Grid, command: str = "") -> Iterator[Store]:
             yield store
         finally:
             store.flush()
+            store.close_part()
 
 
 def _is_among(run_ids: Set[str]) -> pc.Expression:

@@ -13,3 +13,7 @@ def save(grid, status="ok", runs=slice(None), folder=OUT, **columns):
         for run in runs_of(grid)[runs]:
             store.add([run.columns() | {"status": status} | columns])
             store.flush()
+
+
+def ok(grid, runs):
+    return [run.columns() | {"status": "ok"} for run in runs_of(grid)[runs]]

@@ -2,32 +2,28 @@
 
 import errno
 import shutil
+import sys
+import time
 from pathlib import Path
 from unittest import mock
 
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
+from fparun.analysis.results import ResultsReader
 from fparun.errors import SweepError
+from fparun.grid import Placement, read_grid
 from fparun.storage import files
-from fparun.storage.reader import load_results, part_paths
+from fparun.storage.parts import part_paths
+from fparun.storage.reader import load_results
 from fparun.storage.writer import open_store
 from fparun.sweeping import rows_of, runs_of
-from tests.runner.storage.folders import OUT, save
+from tests.runner.storage.folders import OUT, ok, save
 
 
 def copy(source, target=OUT):
     shutil.copytree(source, target, dirs_exist_ok=True)
-
-
-def ok(grid, runs):
-    return [run.columns() | {"status": "ok"} for run in runs_of(grid)[runs]]
-
-
-@pytest.fixture
-def no_locks(monkeypatch):
-    """Every sweep gets the lock, as on a disk that keeps each node's locks apart."""
-    monkeypatch.setattr("fcntl.flock", lambda file, operation: None)
 
 
 def test_a_folder_copied_over_another_costs_no_row_and_no_column(grid_of):
@@ -59,6 +55,48 @@ def test_runs_in_both_folders_count_once_and_a_sweep_takes_the_repeats_out(grid_
     save(grid, runs=slice(0))
     pd.testing.assert_frame_equal(pd.read_parquet(OUT), loaded, check_like=True)
     assert sorted(pd.read_parquet(OUT / "_repeated")["status"]) == ["ok", "timeout"]
+
+
+def test_a_copy_from_mid_sweep_can_be_brought_up_to_date_or_copied_back(grid_of):
+    with open_store(OUT, grid := grid_of()) as store:
+        store.add(ok(grid, slice(1)))
+        store.flush()
+        copy(OUT, "early")
+        copy(OUT, "laptop")
+        store.add(ok(grid, slice(1, 6)))
+    copy(OUT, "laptop")
+    assert len(pd.read_parquet("laptop")) == len(load_results("laptop")) == 6
+    copy("early")
+    assert len(load_results(OUT)) == pd.read_parquet(OUT)["run_id"].nunique() == 6
+    save(grid, runs=slice(0))
+    assert len(pd.read_parquet(OUT)) == 6
+    assert not list(OUT.glob("_journal/*"))
+
+
+@pytest.mark.parametrize("example", ["format-1", "format-2"])
+def test_old_folders_whose_parts_share_a_name_can_be_copied_together_once_swept(
+    example, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    for name, first in (("one", 0), ("two", 2)):
+        job = shutil.copytree(Path(__file__).with_name(example), tmp_path / name)
+        part = part_paths(job / "folder")[-1]
+        pq.write_table(pq.read_table(part).slice(first, 2), part)
+        save(read_grid(job / "grid.yaml", Placement("cpu")), runs=slice(0), folder=job / "folder")
+    copy(tmp_path / "one/folder", both := tmp_path / "two/folder")
+    assert len(pd.read_parquet(both)) == len(load_results(both)) == 4
+
+
+def test_the_latest_names_hold_over_an_old_copy_even_by_a_slow_clock(grid_of, monkeypatch):
+    save(grid_of(label="old", best_known=9))
+    copy(OUT, "older")
+    monkeypatch.setattr(time, "time_ns", lambda: 0)
+    save(grid_of(label="new"), runs=slice(0))
+    frames = [pd.read_parquet(OUT), load_results("older", OUT), load_results(OUT, "older")]
+    copy("older")
+    names = ["label", "best_known"]
+    for rows in (*frames, load_results(OUT), ResultsReader(OUT).read(names)):
+        assert (rows["label"].tolist(), rows["best_known"].count()) == (["new"] * 6, 0)
 
 
 def test_an_older_copy_does_not_undo_a_retry(grid_of):
@@ -103,8 +141,8 @@ def test_a_part_that_grows_is_not_replaced_by_an_edit_of_its_past(grid_of, no_lo
     grid = grid_of()
     read_part = files.read_part
 
-    def read_and_be_overtaken(part):
-        table = read_part(part)
+    def read_and_be_overtaken(part, **options):
+        table = read_part(part, **options)
         first.add(ok(grid, slice(1, 6)))
         first.flush()
         return table

@@ -10,7 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from fpaco.errors import InputError
-from fparun.storage.reader import DamagedPartError, load_results, part_paths, read_part
+from fparun.storage.parts import DamagedPartError, part_paths, read_part
+from fparun.storage.reader import load_results
 from tests.runner.storage.folders import OUT, save
 
 SWEEP = ("sweep", "--grid", "grid.yaml", "--out", OUT)

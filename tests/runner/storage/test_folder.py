@@ -22,7 +22,8 @@ from fparun.grid.plan import run_seed
 from fparun.grid.setting import Setting
 from fparun.storage import writer as store_module
 from fparun.storage.checksum import matches_checksum
-from fparun.storage.reader import load_results, part_paths, stored_instance
+from fparun.storage.parts import part_paths
+from fparun.storage.reader import load_results, stored_instance
 from fparun.storage.records import read_records
 from fparun.storage.writer import open_store
 from fparun.sweeping import runs_of
@@ -96,7 +97,7 @@ def test_a_folder_of_format_1_gains_a_column_beside_parts_that_lack_it(tmp_path,
     new = next(run for run in runs_of(grid) if run.repetition == 2)
     with open_store(folder, grid) as store:
         store.add([new.columns() | {"status": "ok", "device_bytes": 5 * 2**30}])
-    assert "device_bytes" not in pq.read_schema(folder / "part-00001.parquet").names
+    assert "device_bytes" not in pq.read_schema(next(folder.glob("part-00001*"))).names
     for rows in (pd.read_parquet(folder), load_results(folder)):
         assert rows["device_bytes"].fillna(0).tolist() == [0, 0, 0, 0, 5 * 2**30]
         pd.testing.assert_frame_equal(rows[:4][list(before)], before, check_dtype=False)
@@ -125,11 +126,12 @@ def test_rows_are_saved_soon_and_never_pile_up(grid_of, monkeypatch):
     assert saved == [1, 1, 1, 4, 4, 6]
 
 
-def test_a_command_adds_one_part_and_none_if_it_runs_nothing(grid_of):
+def test_a_command_adds_one_part_with_rows_and_none_if_it_runs_nothing(grid_of):
     for runs in (slice(3), slice(0), slice(3, 6)):
         save(grid_of(), runs=runs)
     assert len(pd.read_parquet(OUT)) == 6
-    assert len(list(OUT.glob("part-2*"))) == 2
+    assert [pq.read_metadata(part).num_rows for part in part_paths(OUT)[2:]] == [0, 3, 0, 3]
+    assert not list(OUT.glob("_journal/*"))
 
 
 def test_no_column_goes_missing_when_a_grid_grows(grid_of, monkeypatch):
@@ -231,12 +233,14 @@ def test_the_folder_opens_during_writes_and_after_every_kill(grid_of):
                     assert writer.poll() is None
                     rows = pd.read_parquet(OUT, columns=["run_id", "status"])
                     assert rows.query("status == 'ok'")["run_id"].is_unique
+                    assert sum(load_results(OUT)["status"] == "ok") >= sum(rows["status"] == "ok")
                     finished = sum(rows["status"] == "ok")
             finally:
                 writer.kill()
-        repetitions = pd.read_parquet(OUT)["repetition"].tolist()
-        assert repetitions == list(range(len(repetitions)))
-        finished = sum(pd.read_parquet(OUT)["status"] == "ok")
+        assert pd.read_parquet(OUT)["run_id"].is_unique
+        rows = load_results(OUT)
+        assert sorted(rows["repetition"]) == list(range(len(rows)))
+        finished = sum(rows["status"] == "ok")
         assert finished >= count
         count = finished
     assert count > 12

@@ -6,42 +6,25 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pytest
-from pyarrow import fs
 
 from fpaco.errors import InputError
 from fparun.errors import SweepError
 from fparun.storage import location as location_module
 from fparun.storage.bucket import Bucket
+from fparun.storage.local_copy import LocalCopy
 from fparun.storage.location import locate
-from fparun.storage.reader import load_results, part_paths
+from fparun.storage.parts import part_paths
+from fparun.storage.reader import load_results
 from fparun.storage.writer import open_store
-from fparun.sweeping import runs_of
-from tests.runner.storage.folders import save
+from fparun.sweeping import Session
+from tests.runner.storage.folders import ok, save
+from tests.runner.storage.object_store import ObjectStore
 
 ADDRESS = "s3://bucket/run"
 REMOTE = Path("store/bucket/run")
 GRID = "instances: uniform-8-s1\ngrid: {algorithm: 'mine:shuffle', options: {pause: [0, 0.001]}}"
-
-
-class ObjectStore:
-    """The calls of `pyarrow.fs` that a bucket needs. `refuses` names those that fail."""
-
-    def __init__(self, root):
-        (root / "bucket").mkdir(parents=True)
-        self.refuses, self.calls = (), []
-        self._files = fs.SubTreeFileSystem(str(root), fs.LocalFileSystem())
-
-    def __getattr__(self, name):
-        def call(path, **options):
-            if name.startswith(self.refuses):
-                raise OSError("the store does not answer")
-            self.calls.append((name, path))
-            if name == "open_output_stream":
-                self._files.create_dir(path.rpartition("/")[0])
-            return getattr(self._files, name)(path, **options)
-
-        return call
 
 
 @pytest.fixture(autouse=True)
@@ -70,7 +53,7 @@ def save_up(location, grid, *arguments, **options):
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 60
+    deadline = time.monotonic() + 20
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
@@ -108,7 +91,11 @@ def test_machines_take_turns_and_fetch_only_what_is_new(grid_of, machine, store)
     assert {name for name, _ in store.calls} == {"get_file_info"}
 
 
-def test_rows_go_up_during_a_sweep_and_after_an_outage(grid_of, store, monkeypatch, messages):
+@pytest.mark.parametrize("error", [OSError, pa.ArrowInvalid])
+def test_rows_go_up_during_a_sweep_and_after_an_outage(
+    grid_of, store, monkeypatch, messages, error
+):
+    store.error = error
     monkeypatch.setattr(location_module, "UPLOAD_PAUSE", 0.01)
     location, grid = locate(ADDRESS), grid_of()
     with location.writing():
@@ -149,16 +136,72 @@ def test_an_interrupted_sweep_still_copies_its_rows_up(grid_of):
     assert len(pd.read_parquet(REMOTE)) == 6
 
 
-def test_two_machines_at_once_lose_no_row(grid_of, machine):
-    first, second, grid = machine("first"), machine("second"), grid_of()
-    save_up(first, grid, "failed", runs=slice(1))
-    with second.writing():
-        save(grid, runs=slice(1), folder=second.folder)  # takes the failure out of its part
-        grown = part_paths(REMOTE)[-1]
-        with open_store(Path("grown"), grid) as store:
-            store.add(run.columns() | {"status": "ok"} for run in runs_of(grid)[1:])
-        shutil.copy(part_paths(Path("grown"))[-1], grown)
+def test_after_ctrl_c_in_an_outage_the_last_line_and_the_plan_know_the_local_copy(
+    grid_file, fparun, store, monkeypatch
+):
+    def run_and_interrupt(session, runs):
+        run(session, runs)
+        store.refuses = ("",)
+        raise KeyboardInterrupt
+
+    grid_file(GRID)
+    run, sweep = Session.run, ("sweep", "--grid", "grid.yaml", "--out", ADDRESS)
+    monkeypatch.setattr(Session, "run", run_and_interrupt)
+    said = " ".join(fparun(*sweep).err.split())
+    assert f"finished is in {locate(ADDRESS).folder}, and not yet in {ADDRESS}" in said
+    store.refuses = ()
+    plan = fparun(*sweep, "--dry-run")
+    assert ("0 to do" in plan.out, "the next sweep uploads them" in plan.err) == (True, True)
+    assert not part_paths(REMOTE)
+
+
+def test_a_machine_that_overwrites_anothers_open_part_loses_none_of_its_rows(
+    grid_of, machine, store
+):
+    def finish_first(name, path):
+        if name == "open_output_stream" and path.endswith(opened.name):
+            store.before = lambda name, path: None
+            writer.add(ok(grid, slice(1, 6)))
+            writer.flush()
+            first.upload()
+
+    grid, bucket = grid_of(), Bucket("s3", "bucket", "run")
+    first, second = (LocalCopy(bucket, Path(name)) for name in ("first", "second"))
+    with open_store(first.folder, grid) as writer:
+        writer.add([ok(grid, slice(1))[0] | {"status": "failed"}])
+        writer.flush()
+        first.upload()
+        opened = part_paths(REMOTE)[-1]
+        second.download()
+        save(grid, runs=slice(1), folder=second.folder)  # takes the failure out of that part
+        store.before = finish_first
+        second.upload()
+    assert writer.record.runs == 6
     assert load_results(ADDRESS)["status"].tolist() == ["ok"] * 6
+
+
+def test_a_download_follows_rows_that_move_after_its_listing(grid_of, store):
+    def move_on(name, path):
+        if name == "open_input_file" and "_journal" in path:
+            store.before = lambda name, path: None
+            writer.close_part()
+            copy.upload()
+
+    copy = LocalCopy(Bucket("s3", "bucket", "run"), Path("writer"))
+    with open_store(copy.folder, grid := grid_of()) as writer:
+        writer.add(ok(grid, slice(6)))
+        writer.flush()
+        copy.upload()
+        store.before = move_on
+        assert len(load_results(ADDRESS)) == 6
+        assert not list(REMOTE.glob("_journal/*"))
+
+
+def test_every_subfolder_comes_back_and_none_is_dropped(grid_of, machine):
+    save_up(first := machine("first"), grid_of())
+    with first.writing():
+        for folder in (first.folder, machine("second").fetch()):
+            assert all(any(folder.glob(f"{name}/*")) for name in ("_instances", "_sources"))
 
 
 def test_damage_here_is_mended_from_the_bucket(grid_of):
@@ -168,10 +211,30 @@ def test_damage_here_is_mended_from_the_bucket(grid_of):
     assert len(pd.read_parquet(location.folder)) == len(pd.read_parquet(REMOTE)) == 6
 
 
-def test_damage_in_the_bucket_is_set_aside_there(grid_of):
+def test_damage_in_the_bucket_is_mended_from_a_whole_copy(grid_of):
     save_up(location := locate(ADDRESS), grid := grid_of())
+    load_results(ADDRESS)
     part_paths(REMOTE)[-1].write_bytes(b"cut")
-    save_up(location, grid, runs=slice(2))
+    assert len(load_results(ADDRESS)) == 6
+    save_up(location, grid, runs=slice(0))
+    assert len(pd.read_parquet(location.folder)) == len(pd.read_parquet(REMOTE)) == 6
+
+
+def test_rows_that_the_bucket_has_lost_are_kept_and_can_be_copied_back(grid_of, messages):
+    save_up(location := locate(ADDRESS), grid := grid_of())
+    shutil.rmtree(REMOTE)
+    save_up(location, grid, runs=slice(0))
+    assert len(pd.read_parquet(REMOTE)) == 0
+    (kept,) = location.folder.parent.glob("*.lost-*")
+    assert str(kept) in messages.text
+    shutil.copytree(kept, REMOTE, dirs_exist_ok=True)
+    assert len(load_results(ADDRESS)) == 6
+
+
+def test_damage_in_the_bucket_is_set_aside_there_if_no_copy_is_whole(grid_of, machine):
+    save_up(machine("first"), grid := grid_of())
+    part_paths(REMOTE)[-1].write_bytes(b"cut")
+    save_up(machine("second"), grid, runs=slice(2))
     assert len(pd.read_parquet(REMOTE)) == 2
     assert [path.read_bytes() for path in (REMOTE / "_damaged").iterdir()] == [b"cut"]
 
@@ -211,6 +274,7 @@ def test_a_bad_address_is_refused_before_any_run(
 ):
     grid_file(GRID)
     Path("store/bucket/photos").mkdir()
+    Path("store/bucket/photos/cat.jpg").touch()
     store.refuses = refuses
     refusal = fparun("sweep", "--grid", "grid.yaml", "--out", out)
     assert (refusal.status, local_pool.started) == (2, 0)

@@ -1,5 +1,7 @@
 """Sweeps into moto's S3, with the real client and a real Ray."""
 
+import logging
+import os
 from contextlib import suppress
 
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 
 import fparun
 from fpaco.cache import writable_cache
+from fparun.storage.bucket import Bucket, s3_endpoint
 from tests.runner.drivers import Driver, lasting_rows, wait_for
 from tests.runner.stand_ins import Moto, isolated
 
@@ -89,3 +92,24 @@ def test_a_missing_bucket_and_bad_credentials_are_refused_before_any_run(request
         sweep.finish(2)
     assert f"cannot write to {ADDRESS}" in sweep.said
     assert not list(tmp_path.glob("buckets/**/*.parquet"))
+
+
+@isolated
+def test_the_client_takes_the_profiles_server_and_the_region_and_puts_in_one_request(request):
+    names = ("moto", "tmp_path", "monkeypatch", "caplog")
+    _, tmp_path, monkeypatch, caplog = map(request.getfixturevalue, names)
+    caplog.set_level(logging.INFO, "werkzeug")
+    (tmp_path / "config").write_text(
+        f"[profile lab]\nendpoint_url = {os.environ['AWS_ENDPOINT_URL']}"
+    )
+    monkeypatch.delenv("AWS_ENDPOINT_URL")
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(tmp_path / "config"))
+    monkeypatch.setenv("AWS_PROFILE", "lab")
+    monkeypatch.setenv("AWS_REGION", "eu-west-2")
+    assert s3_endpoint()  # or else the client would look for AWS
+    bucket = Bucket("s3", "bucket", "run")
+    bucket.put("_sources/a/b.py", b"text")
+    assert bucket.get("_sources/a/b.py") == b"text"
+    assert bucket.entries()["_sources/a/b.py"][0] == 4
+    assert bucket._client.region == "eu-west-2"
+    assert ("PUT /bucket/run/" in caplog.text, "?uploads" in caplog.text) == (True, False)

@@ -32,7 +32,9 @@ def frame(*changes):
         ([{}, {"run_id": "b"}], [0, 1]),
         ([{}, {}], [1]),
         ([{}, FAILED], [0]),
-        ([FAILED, FAILED], [1]),
+        ([FAILED, FAILED], [0]),
+        ([{"gpu_shared": True}, {"gpu_shared": True}], [0]),
+        ([{}, {"gpu_shared": True}], [0]),
         ([{}, FAILED | {"device_name": None}], [0]),
         ([{}, FAILED | {"device_name": "A100"}], [0, 1]),
         ([{}, {"device_name": "A100"}], [0, 1]),
@@ -40,7 +42,7 @@ def frame(*changes):
         ([{"algorithm": "a:b"}, OTHER_TOUR | {"algorithm": "a:b", "device_name": "L4"}], [0, 1]),
     ],
 )
-def test_on_one_device_ok_comes_first_and_then_the_earliest(changes, kept):
+def test_on_one_device_the_first_good_row_counts_or_else_the_last_try(changes, kept):
     assert one_row_per_run(frame(*changes))["number"].tolist() == kept
 
 

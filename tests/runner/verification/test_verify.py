@@ -10,7 +10,8 @@ import pytest
 
 from fpaco import InputError
 from fparun import load_instance, load_results
-from fparun.storage.reader import instance_path, part_paths
+from fparun.storage.parts import part_paths
+from fparun.storage.reader import instance_path
 from fparun.sweeping import Resources
 from tests.runner.storage.folders import save
 
