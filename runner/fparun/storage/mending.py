@@ -35,14 +35,8 @@ log = logging.getLogger(__name__)
 
 MAX_COLUMNS = 99_999
 _SAME_ROW = [
-    "run_id",
-    "launch_id",
-    "started_at",
-    "device_name",
-    "status",
-    "gpu_shared",
-    "seconds",
-    "best_length",
+    *("run_id", "launch_id", "started_at", "device_name"),
+    *("status", "gpu_shared", "seconds", "best_length"),
 ]
 """Rows that agree in these columns are copies of one row."""
 
@@ -63,9 +57,8 @@ def mend(files: FolderWriter, index: FolderIndex, grid: Grid) -> FolderIndex:
     if _reconcile_journal(files, index):
         index = FolderIndex(files.folder, grid)
     if index.has_repeats:
-        _set_aside_repeats(
-            files, [each for each in index.descriptions if not is_in_journal(each.path)]
-        )
+        shown = [part for part in index.descriptions if not is_in_journal(part.path)]
+        _set_aside_repeats(files, shown)
     _refresh_names(files, index, grid)
     return index
 
