@@ -92,7 +92,9 @@ def _find_scale(instance: Instance) -> Scale:
     if instance.metric is Metric.EXPLICIT:
         longest = float(instance.values.max())
         whole = np.array_equal(instance.values, np.rint(instance.values))
-        forbidden = _forbidden_edges(instance)
+        forbidden = forbidden_edges(instance)
+        if forbidden and not _nearest_neighbours_take(instance.values, forbidden):
+            forbidden = None
     else:
         longest, whole, forbidden = _diameter_bound(instance), instance.metric.rounded, None
     if longest == 0 or (whole and longest <= MAX_DISTANCE):
@@ -142,8 +144,8 @@ def _longest_that_matters(weights: Reals) -> float:
     return min(bound for bound in bounds if bound > 0)
 
 
-def _forbidden_edges(instance: Instance) -> ForbiddenEdges | None:
-    """The forbidden edges of a matrix, if its nearest-neighbour tour takes one.
+def forbidden_edges(instance: Instance) -> ForbiddenEdges | None:
+    """The forbidden edges of a matrix, or None if it has none.
 
     They lie above the first gap in the weights so wide that one edge above it outweighs two tours
     below it. The edges below must give most cities two neighbours, as those to a dummy depot do
@@ -160,9 +162,12 @@ def _forbidden_edges(instance: Instance) -> ForbiddenEdges | None:
     longest = max(longest, _longest_tree_edge(weights))
     while (below_gap := float(weights.max(where=weights <= gap * longest, initial=0))) > longest:
         longest = below_gap
+    return ForbiddenEdges(longest, largest) if largest > longest else None
+
+
+def _nearest_neighbours_take(weights: Reals, forbidden: ForbiddenEdges) -> bool:
     tour = nearest_neighbour_tour(weights)
-    takes_one = weights[tour, np.roll(tour, -1)].max() > longest
-    return ForbiddenEdges(longest, largest) if takes_one else None
+    return bool(weights[tour, np.roll(tour, -1)].max() > forbidden.longest_allowed)
 
 
 def _longest_tree_edge(weights: Reals) -> float:

@@ -1,21 +1,29 @@
 """Checks of the results. Each returns a caution for the reader, or None if it passes."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Collection
+from pathlib import Path
 
 from fparun.analysis.groups import sizes
-from fparun.analysis.runs import BEST_FOUND, Runs
+from fparun.analysis.runs import BEST_FOUND, OPTIMUM, Runs
 from fparun.analysis.shared_gpu import timed_rows
+from fparun.gaps import gaps_percent
+from fparun.instances.forbidden import ADVICE, longest_allowed_edge
+from fparun.instances.kept import holds_matrix
+from fparun.instances.tours import format_length
+from fparun.storage.reader import instance_path, stored_instance
 from fparun.support.printable import counted, listed, printable
 
 MIN_FILL = 0.5
 """The share of a GPU's capacity below which a launch understates its throughput."""
 MIN_CORE_SHARE = 0.9
 MAX_CLOCK_SPREAD = 0.1
+_OTHER_GRID = "`fparun report --grid FILE` leaves out the settings that a grid no longer has."
 
 
-def find_cautions(runs: Runs) -> dict[str, str]:
+def find_cautions(runs: Runs, kinds: Collection[str] | None = None) -> dict[str, str]:
     """The message of each check that fails, by the `kind` of `analysis.cautions`."""
-    messages = {kind: check(runs) for kind, check in _CHECKS.items()}
+    messages = {kind: _CHECKS[kind](runs) for kind in kinds or _CHECKS}
     return {kind: printable(message) for kind, message in messages.items() if message}
 
 
@@ -26,7 +34,8 @@ def _failures(runs: Runs) -> str | None:
         return None
     return (
         f"{len(failed):,} of {original.sum():,} runs failed or timed out ({listed(failed)}). "
-        "They rank last, and leave their setting with no mean gap or speed-up on that instance."
+        "They rank last, and leave their setting with no mean gap or speed-up on that instance. "
+        + _OTHER_GRID
     )
 
 
@@ -37,7 +46,7 @@ def _uneven(runs: Runs) -> str | None:
         return None
     return (
         f"Settings have from {counts.min():,} to {counts.max():,} runs on an instance, as in a "
-        "sweep that is not finished. Tests pair only the seeds that both sides ran."
+        f"sweep that is not finished. Tests pair only the seeds that both sides ran. {_OTHER_GRID}"
     )
 
 
@@ -50,6 +59,56 @@ def _best_found(runs: Runs) -> str | None:
         "in these results, and there is no time to a target; `prove_optima` or `best_known` in the "
         "grid gives a fixed reference."
     )
+
+
+def _beaten(runs: Runs) -> str | None:
+    rows = runs.rows.loc[runs.rows["sample"], ["instance", "final_length"]]
+    reference = rows["instance"].map(runs.instances["reference_length"])
+    rows = rows.assign(given=reference, gap=gaps_percent(rows["final_length"], reference))
+    shorter = rows[rows["gap"] < 0].sort_values("gap")
+    if shorter.empty:
+        return None
+    kinds = runs.instances["reference"][shorter["instance"].unique()]
+    what = " or ".join(
+        "the given optimum" if kind == OPTIMUM else "the best known length"
+        for kind in kinds.unique()
+    )
+    best = shorter.iloc[0]
+    return (
+        f"{counted(len(shorter), 'tour')} {'is' if len(shorter) == 1 else 'are'} shorter than "
+        f"{what} on {len(kinds):,} of {counted(len(runs.instances), 'instance')}, by up to "
+        f"{-best['gap']:.3g}% ({format_length(best['final_length'])} against "
+        f"{format_length(best['given'])} on {best['instance']}). Those gaps are negative, and the "
+        "others there understate the distance to the optimum."
+    )
+
+
+def _forbidden(runs: Runs) -> str | None:
+    instances = runs.instances
+    longest = instances["instance_digest"].map(
+        lambda digest: _longest_allowed_edge(runs.reader.folders, digest)
+    )
+    rows = runs.rows.loc[runs.rows["sample"], ["instance", "label", "final_length"]]
+    # One forbidden edge outweighs two tours of allowed ones, so a tour's length tells.
+    rows = rows.assign(most=rows["instance"].map(1.5 * instances["cities"] * longest))
+    rows = rows[rows["final_length"] < math.inf]
+    taking = rows[rows["final_length"] > rows["most"]]
+    if taking.empty:
+        return None
+    return (
+        f"{len(taking):,} of {counted(rows['instance'].isin(taking['instance']).sum(), 'tour')} on "
+        f"{listed(taking['instance'])} take a forbidden edge ({listed(taking['label'])}). They are "
+        f"no routes, and their lengths count such edges in full. {ADVICE}"
+    )
+
+
+def _longest_allowed_edge(folders: Collection[Path], digest: str) -> float:
+    for folder in folders:
+        if holds_matrix(instance_path(folder, digest)) and (
+            matrix := stored_instance(folder, digest)
+        ):
+            return longest_allowed_edge(matrix)
+    return math.inf
 
 
 def _instance_contents(runs: Runs) -> str | None:
@@ -120,7 +179,7 @@ def _gpu_shared(runs: Runs) -> str | None:
     return (
         f"Another program computed on the GPU during {counted(len(labels), 'run')} "
         f"({listed(labels)}). Their times are left out"
-        + (f", and so are the tours of {cut:,} that a time_limit ended" if cut else "")
+        + (f", and so are the tours of {cut:,} that had a time_limit" if cut else "")
         + "; the same command runs them again."
     )
 
@@ -149,9 +208,11 @@ def _gpu_clocks(runs: Runs) -> str | None:
 
 _CHECKS: dict[str, Callable[[Runs], str | None]] = {
     "failures": _failures,
+    "forbidden": _forbidden,
     "gpu_shared": _gpu_shared,
     "uneven": _uneven,
     "best_found": _best_found,
+    "beaten": _beaten,
     "instance_contents": _instance_contents,
     "revisions": _revisions,
     "underfilled": _underfilled,

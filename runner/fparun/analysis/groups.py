@@ -13,6 +13,9 @@ import numpy as np
 import pandas as pd
 
 from fparun.analysis.inference import (
+    MIN_SAMPLES,
+    MIN_SKEWED_SAMPLES,
+    TIE,
     Launches,
     Margins,
     mean_margins,
@@ -20,9 +23,9 @@ from fparun.analysis.inference import (
     time_margins,
 )
 from fparun.analysis.nulls import TEXT, unless_null
-from fparun.analysis.runs import Runs
+from fparun.analysis.runs import BEST_KNOWN, Runs
 from fparun.analysis.shared_gpu import timed_rows
-from fparun.analysis.speed import UNFINISHED
+from fparun.analysis.speed import FEW_TO_TARGET, UNFINISHED
 from fparun.instances.catalogue import FILES_SET, TSPLIB_SET
 
 MIN_POOLED = {TSPLIB_SET: math.inf, FILES_SET: 6}
@@ -76,7 +79,8 @@ def describe_groups(runs: Runs, groups: "pd.Series[str]") -> pd.DataFrame:
 def quality_over(runs: Runs, groups: "pd.Series[str]") -> pd.DataFrame:
     """Each group's and method's best length and mean gap.
 
-    The gap has its `deviation` among the runs, and its 95% `margin` over the instances.
+    The gap has its `deviation` among the runs, and a 95% interval over the instances, from `low`
+    to `high`.
     """
     table = (
         runs.samples.assign(failed=~runs.samples["ok"])
@@ -94,9 +98,12 @@ def quality_over(runs: Runs, groups: "pd.Series[str]") -> pd.DataFrame:
     pooled = aggregate(
         table, groups, ["best_length", "mean_gap_percent", "deviation"], ["runs", "failed"]
     )
-    between = _grouped(table, groups)["mean_gap_percent"].std()
-    pooled["margin"] = mean_margins(between, pooled["instances"])
-    return pooled
+    beatable = table["instance"].map(runs.instances["reference"]) == BEST_KNOWN
+    grouped = _grouped(table.assign(signed=beatable | (table["mean_gap_percent"] < 0)), groups)
+    between = grouped["mean_gap_percent"].std()
+    margin = mean_margins(between.where(between > TIE), pooled["instances"])
+    gap, least = pooled["mean_gap_percent"], np.where(grouped["signed"].any(), -np.inf, 0)
+    return pooled.assign(low=np.maximum(least, gap - margin), high=gap + margin)
 
 
 def aggregate(
@@ -119,7 +126,10 @@ def speedups_over(runs: Runs, speedups: pd.DataFrame, groups: "pd.Series[str]") 
     """
     grouped = _grouped(
         speedups.assign(
-            log=np.log(speedups["speedup"]), failed=speedups["note"].str.endswith(UNFINISHED)
+            log=np.log(speedups["speedup"]),
+            failed=speedups["note"].str.endswith(UNFINISHED),
+            skewed=speedups["note"] == FEW_TO_TARGET,
+            samples=np.minimum(speedups["launches"], speedups["baseline_launches"]),
         ),
         groups,
         "baseline",
@@ -131,10 +141,14 @@ def speedups_over(runs: Runs, speedups: pd.DataFrame, groups: "pd.Series[str]") 
         speedup_low=("speedup_low", "first"),
         speedup_high=("speedup_high", "first"),
         failed=("failed", "any"),
+        skewed=("skewed", "any"),
+        samples=("samples", "sum"),
     ).join(means)
     table = table.reset_index().astype({"group": TEXT})
     table["speedup"] = np.exp(table.pop("log"))
-    table["margin"] = mean_margins(table.pop("deviation"), table["instances"])
+    too_few = table.pop("skewed") & (table.pop("samples") < MIN_SKEWED_SAMPLES)
+    deviation = table.pop("deviation").mask(too_few | (table["instances"] < MIN_SAMPLES))
+    table["margin"] = mean_margins(deviation, table["instances"])
 
     several, shared = table["instances"] > 1, _packed_margins(runs, groups)
     intervals = []

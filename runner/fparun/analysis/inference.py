@@ -18,8 +18,10 @@ TIE = 1e-9
 """The largest difference that counts as rounding, and so as a tie."""
 RESAMPLES = 1999
 MAX_BLOCKS = 200
-MIN_TO_RESAMPLE = 5
-"""The fewest launches for a bootstrap. With fewer, many resamples have no standard error."""
+MIN_SAMPLES = 3
+"""The fewest samples for a speed-up's interval. With two, it spans 25 standard errors."""
+MIN_SKEWED_SAMPLES = 30
+"""The fewest launches that show how skewed times are, and so the fewest for a bootstrap."""
 
 
 class PairedTest(NamedTuple):
@@ -105,9 +107,9 @@ class Margins(NamedTuple):
 
 
 def mean_margin(values: ArrayLike) -> float:
-    """Half the width of Student's 95% interval for a mean; NaN for one value or an infinite one."""
+    """Half the width of Student's 95% interval for a mean; NaN if values are equal or infinite."""
     sample = np.asarray(values, dtype=np.float64)
-    if len(sample) < 2 or not np.isfinite(sample).all():
+    if not np.isfinite(sample).all() or np.ptp(sample) <= TIE:
         return math.nan
     return float(mean_margins(sample.std(ddof=1), len(sample)))
 
@@ -118,13 +120,15 @@ def mean_margins(deviations: ArrayLike, counts: ArrayLike) -> Reals:
     return np.asarray(stdtrit(sizes - 1, 1 - LEVEL / 2) * np.asarray(deviations) / np.sqrt(sizes))
 
 
-def time_margins(launches: Launches) -> Margins:
-    """The margins of the logarithm of a time per run; NaN for a single launch.
+def time_margins(launches: Launches, to_target: bool = False) -> Margins:
+    """The margins of the logarithm of a time per run; NaN if the launches are too few.
 
-    Each is the wider of Student's margin and the studentized bootstrap's, which is the wider one
-    above skewed times (Efron and Tibshirani, 1993, chapter 12).
+    They are Student's. With many launches, each is widened to the studentized bootstrap's, which
+    allows for skew (Efron and Tibshirani, 1993, chapter 12). Runs that stop at a target need that
+    many: a few slow ones make much of their mean, and a small sample often has none.
     """
-    if len(launches.runs) < 2 or not launches.seconds_per_run > 0:
+    fewest = MIN_SKEWED_SAMPLES if to_target else MIN_SAMPLES
+    if len(launches.runs) < fewest or not launches.seconds_per_run > 0:
         return Margins(math.nan, math.nan)
     if len(launches.runs) > MAX_BLOCKS:
         # Random blocks of independent launches are independent too, and bound the work.
@@ -133,7 +137,7 @@ def time_margins(launches: Launches) -> Margins:
     count = len(launches.runs)
     (mean,), (error,) = _mean_and_error(launches, np.ones((1, count)))
     student = stdtrit(count - 1, 1 - LEVEL / 2) * error / mean
-    if count < MIN_TO_RESAMPLE or student < TIE:
+    if count < MIN_SKEWED_SAMPLES or student < TIE:
         return Margins(student, student)
     means, errors = _mean_and_error(launches, _draws(count))
     # A resample of equal times, as a coarse clock gives, has no standard error to divide by.

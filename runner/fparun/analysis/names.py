@@ -5,9 +5,13 @@ import re
 import pandas as pd
 
 from fparun.analysis.nulls import TEXT
+from fparun.analysis.series import UNKNOWN
 from fparun.setting_text import assignments, parse_setting
 
 CORE = "one core"
+GPU = "a GPU"
+"""Where a setting ran if no run finished, since only a finished run names its device."""
+_MEASURES = {"solo": "solo", "batched": "batched throughput", "packed": "packed throughput"}
 _VENDOR = re.compile(
     r"NVIDIA |Tesla |GeForce |Intel\(R\) |\(R\)|\(TM\)| CPU @.*|( \d+-Core)? Processor"
 )
@@ -27,7 +31,8 @@ def short_names(series: pd.DataFrame, *, timed: bool = True) -> pd.DataFrame:
         where = where.groupby(series["method"]).transform("first")
     units = series.index.to_series() if timed else series["method"]
     # Each detail is added only where the names are still equal.
-    for detail in (batches, layouts, "code " + series["code_digest"].str[:8], units):
+    codes = ("code " + series["code_digest"].str[:8]).where(series["code_digest"] != UNKNOWN, "")
+    for detail in (batches, layouts, codes, units):
         first = detail.groupby(units).transform("first")
         differs = first.groupby([what, where]).transform("nunique") > 1
         where = where.mask(differs, (where + " " + first).str.strip())
@@ -43,6 +48,17 @@ def placed_by(series: pd.DataFrame, key: str) -> "pd.Series[str]":
 def device_model(name: str) -> str:
     """A device's name without words such as NVIDIA or Processor."""
     return _VENDOR.sub("", name).strip()
+
+
+def hardware(series: pd.DataFrame, *, with_mode: bool = True) -> "pd.Series[str]":
+    """Describes each row's hardware and timing mode in words."""
+    on_gpu, model = series["device"] == "cuda", series["device_name"]
+    card = "a whole " + model
+    if with_mode:
+        measure = series["timing_mode"].map(_MEASURES).astype(TEXT)
+        card += (" (" + measure + ")").fillna("")
+    card = card.where(model != UNKNOWN, GPU)
+    return card.where(on_gpu, (CORE + " of " + model).where(model != UNKNOWN, CORE))
 
 
 def _what(series: pd.DataFrame, layouts: "pd.Series[str]") -> "pd.Series[str]":
@@ -77,11 +93,13 @@ def _values(setting: str) -> list[str]:
 
 def _where(series: pd.DataFrame) -> "pd.Series[str]":
     on_gpu = series["device"] == "cuda"
-    models = series["device_name"].map(device_model)
-    if models.nunique() < series["device_name"].nunique():
-        models = series["device_name"]
-    cores = CORE + " of " + models if models[~on_gpu].nunique() > 1 else CORE
-    if series["timing_mode"][on_gpu].nunique() > 1:
+    names = series["device_name"].where(series["device_name"] != UNKNOWN)
+    models = names.map(device_model, na_action="ignore").astype(TEXT)
+    if models.nunique() < names.nunique():
+        models = names
+    cores = (CORE + " of " + models).fillna(CORE) if models[~on_gpu].nunique() > 1 else CORE
+    if series["timing_mode"][on_gpu & names.notna()].nunique() > 1:
         models = models + " " + series["timing_mode"]
-    where = models.where(on_gpu, cores)
-    return where if where.nunique() > 1 else where.str[:0]
+    where = models.fillna(GPU).where(on_gpu, cores)
+    differs = where[names.notna()].nunique() > 1 or on_gpu.nunique() > 1
+    return where if differs else where.str[:0]

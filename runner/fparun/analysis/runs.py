@@ -1,5 +1,6 @@
 """Reads results into the form that every statistic starts from."""
 
+import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from fparun.analysis.results import Results, ResultsReader
 from fparun.analysis.series import describe_series, unique_names, with_series
 from fparun.analysis.shared_gpu import GPU_SHARED, SHARING_COLUMNS, without_shared_times
 from fparun.analysis.unfinished import JUDGED_COLUMNS, judged
-from fparun.columns import INSTANCE_CORRECTIONS, PARAMETERS, STOPS
+from fparun.columns import INSTANCE_CORRECTIONS, OPTION_PREFIX, PARAMETERS, STOPS
 from fparun.gaps import gaps_percent
 from fparun.instances.catalogue import FILES_SET, TSPLIB_SET, catalogue
 from fparun.instances.generators import GENERATED_NAME, KINDS
@@ -36,7 +37,7 @@ _REQUIRED = [
 ]
 _REAL = [
     *("optimum", "best_known", "cpu_seconds", "iterations_done", "ants", "device_bytes"),
-    "gpu_clock_mhz",
+    *("gpu_clock_mhz", "target_gap"),
 ]
 _CATEGORIES = [*SERIES, "instance", "instance_digest", "set", "label", "status", "clock"]
 _KEPT = [
@@ -82,6 +83,10 @@ class Runs:
             parsed = parse_setting(setting)
             for name in parsed.per_city:
                 table.loc[str(label), name] = parsed.values[name]
+            # A report rewrites the paths in a setting.
+            for name, text in parsed.options.items():
+                if text.startswith('"'):
+                    table.loc[str(label), OPTION_PREFIX + name] = json.loads(text)
         return table
 
     @property
@@ -114,12 +119,12 @@ def read_runs(results: Results, select: Selection | None = None) -> Runs:
         rows = select(rows)
     if rows.empty:
         raise InputError("no run has finished yet, so there is nothing to analyse")
-    rows = without_shared_times(_compact(with_solver_columns(rows))).drop(columns="stop_reason")
+    rows = without_shared_times(_compact(with_solver_columns(rows)))
     cut_short = rows["label"][rows["cut_short"]].astype(TEXT)
     rows = rows[~rows.pop("cut_short")]
     if rows.empty:
         raise InputError(
-            f"every run met its time_limit while {GPU_SHARED}, so there is nothing to analyse; "
+            f"every run had a time_limit while {GPU_SHARED}, so there is nothing to analyse; "
             "the same command runs them again"
         )
     rows = with_series(judged(rows, reader))

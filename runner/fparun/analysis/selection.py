@@ -1,6 +1,7 @@
-"""Picks the stored rows that a grid file asks for."""
+"""Picks the stored rows that grid files ask for."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from fpaco.errors import InputError
 from fparun.grid import Placement, read_grid
 from fparun.grid.plan import plan_runs, run_seed
+from fparun.support.printable import listed
 
 log = logging.getLogger(__name__)
 
@@ -15,7 +17,17 @@ _CASE = ["instance_digest", "setting"]
 _NAMES = ["label", "instance", "set"]
 
 
-def rows_of_grid(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
+def rows_of_grids(paths: Sequence[Path], rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows that any of the grids asks for, under the names of the first that does."""
+    asked = pd.concat(_rows_of_grid(path, rows) for path in paths)
+    asked = asked.drop_duplicates("key", ignore_index=True)
+    if len(asked) < len(rows):
+        grids = f"{listed(map(str, paths))} {'asks' if len(set(paths)) == 1 else 'ask'}"
+        log.info("%s for %s of the %s runs.", grids, f"{len(asked):,}", f"{len(rows):,}")
+    return asked
+
+
+def _rows_of_grid(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
     """The rows of the grid's instances, settings and seeds, under the grid's names.
 
     The grid may have run elsewhere, so an entry with no device stands for both devices. If the
@@ -35,6 +47,4 @@ def rows_of_grid(path: Path, rows: pd.DataFrame) -> pd.DataFrame:
     asked = asked[is_now | ~is_now.groupby(asked["algorithm"]).transform("any")]
     if asked.empty:
         raise InputError(f"these results hold no run of {path}")
-    if len(asked) < len(rows):
-        log.info("%s asks for %s of the %s runs.", path, f"{len(asked):,}", f"{len(rows):,}")
     return asked

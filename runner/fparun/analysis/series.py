@@ -47,6 +47,7 @@ def describe_series(rows: pd.DataFrame, current: Mapping[str, str]) -> pd.DataFr
         key=firsts["key"],
         mixed=firsts["mixed"],
         time_limited=firsts["time_limit"].notna(),
+        to_target=firsts["target_gap"].notna(),
         current=series["revision"] == series["algorithm"].map(current),
         base_setting=[parse_setting(setting).base for setting in series["setting"]],
         clock=firsts["clock"].astype(TEXT),
@@ -81,7 +82,9 @@ def unique_names(table: pd.DataFrame, name: str, keys: Sequence[str]) -> "pd.Ser
     names: dict[str, None] = {}
     for first, differing in zip(firsts.to_dict("records"), differs.to_numpy(), strict=True):
         suffixes = [
-            _SUFFIXES.get(key, "{}").format(first[key]) for key in np.array(keys)[differing]
+            _SUFFIXES.get(key, "{}").format(first[key])
+            for key in np.array(keys)[differing]
+            if first[key] != UNKNOWN
         ]
         unique = f"{first[name]} [{', '.join(suffixes)}]" if suffixes else first[name]
         while unique in names:

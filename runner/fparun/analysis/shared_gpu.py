@@ -1,14 +1,15 @@
 """The rule for runs during which another program computed on the GPU.
 
 The GPU's clock counts that program's work too, so such a run has no time. Its tour still counts,
-unless its time limit ended it: then the tour depends on that clock.
+unless it had a time limit. The tour of a run that met its limit depends on that clock, and the runs
+that ended before theirs, as at a target, are the lucky ones.
 """
 
 import pandas as pd
 
 from fparun.storage.repeats import on_shared_gpu
 
-SHARING_COLUMNS = ["gpu_shared", "stop_reason"]
+SHARING_COLUMNS = ["gpu_shared"]
 """The columns that the rule reads besides `seconds` and `time_limit`. A frame may lack them."""
 GPU_SHARED = "another program computed on the GPU"
 
@@ -16,12 +17,14 @@ GPU_SHARED = "another program computed on the GPU"
 def without_shared_times(rows: pd.DataFrame) -> pd.DataFrame:
     """The rows with null `seconds` on a shared GPU, and with no null in `gpu_shared`.
 
-    The added column `cut_short` marks those that met their time limit, whose tours do not count.
+    The added column `cut_short` marks those with a time limit, whose tours do not count.
     """
     shared = on_shared_gpu(rows)
-    seconds, limit = rows["seconds"].astype(float), rows["time_limit"].astype(float)
-    at_limit = rows["stop_reason"].isin(["time_limit"]) | (seconds >= limit)
-    return rows.assign(gpu_shared=shared, cut_short=shared & at_limit, seconds=seconds.mask(shared))
+    return rows.assign(
+        gpu_shared=shared,
+        cut_short=shared & rows["time_limit"].notna(),
+        seconds=rows["seconds"].astype(float).mask(shared),
+    )
 
 
 def timed_rows(rows: pd.DataFrame) -> pd.DataFrame:

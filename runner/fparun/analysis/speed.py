@@ -5,8 +5,14 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from fparun.analysis.inference import Launches, ratio_interval, time_margins
-from fparun.analysis.names import placed_by
+from fparun.analysis.inference import (
+    MIN_SAMPLES,
+    MIN_SKEWED_SAMPLES,
+    Launches,
+    ratio_interval,
+    time_margins,
+)
+from fparun.analysis.names import hardware, placed_by
 from fparun.analysis.nulls import TEXT, unless_null
 from fparun.analysis.runs import Runs
 from fparun.analysis.shared_gpu import GPU_SHARED, timed_rows
@@ -15,6 +21,11 @@ MIN_USED_SHARE = 0.95
 """The share of its time limit that a run must use to count as stopped by that limit."""
 BOTH_LIMITED = "both sides ran to their time limits"
 UNFINISHED = " runs did not finish"
+FEW_LAUNCHES = f"an interval needs {MIN_SAMPLES} launches on each side; raise repetitions"
+FEW_TO_TARGET = (
+    "times to a target vary too much for an interval from few runs; "
+    f"give {MIN_SKEWED_SAMPLES} repetitions or more"
+)
 _COLUMNS = [
     *("instance", "cities", "label", "baseline", "speedup", "speedup_low", "speedup_high", "note"),
     *("mean_gap_percent", "baseline_mean_gap_percent", "reference"),
@@ -24,7 +35,6 @@ _COLUMNS = [
     "set",
 ]
 _FACTS = ["algorithm", "device", "device_name", "timing_mode", "code_digest", "revision"]
-_MEASURES = {"solo": "solo", "batched": "batched throughput", "packed": "packed throughput"}
 
 
 def timings(runs: Runs) -> pd.DataFrame:
@@ -53,22 +63,19 @@ def timings(runs: Runs) -> pd.DataFrame:
     table["ran_to_limit"] = table["mean_seconds"] >= MIN_USED_SHARE * groups["time_limit"].max()
     launches = rows.groupby(["group", "launch"])["seconds"].agg(["sum", "size"])
     samples = np.split(launches.to_numpy(float), table["launches"].cumsum().to_numpy())[:-1]
-    table["margins"] = [time_margins(Launches(*sample.T)) for sample in samples]
 
     series = runs.series.drop_duplicates("timed_as").set_index("timed_as")
+    table["to_target"] = series["to_target"][table.index.get_level_values("label")].to_numpy()
+    table["margins"] = [
+        time_margins(Launches(*sample.T), to_target)
+        for sample, to_target in zip(samples, table["to_target"], strict=True)
+    ]
     facts = series[_FACTS].assign(
         hardware=hardware(series),
         base_setting=series["base_setting"].mask(series["mixed"], series["algorithm"]),
         layout=placed_by(series, "layout"),
     )
     return table.reset_index().join(facts, on="label")
-
-
-def hardware(series: pd.DataFrame) -> "pd.Series[str]":
-    """Describes each row's hardware and timing mode in words."""
-    measure = series["timing_mode"].map(_MEASURES).astype(TEXT).fillna(series["timing_mode"])
-    on_gpu = "a whole " + series["device_name"] + " (" + measure + ")"
-    return on_gpu.where(series["device"] == "cuda", "one core of " + series["device_name"])
 
 
 def speedups(
@@ -92,7 +99,7 @@ def speedups(
         speedup=ratios,
         speedup_low=low,
         speedup_high=high,
-        note=note,
+        note=note.fillna(_interval_notes(pairs)),
         compares=pairs["hardware"] + " against " + pairs["baseline_hardware"],
     )
     return table.join(runs.instances, on="instance")[_COLUMNS].reset_index(drop=True)
@@ -115,6 +122,18 @@ def _notes(pairs: pd.DataFrame) -> "pd.Series[str]":
             (pairs["ran_to_limit"] & pairs["baseline_ran_to_limit"], BOTH_LIMITED),
             (shortest <= 0, "a time was too short for the clock"),
         ]
+    )
+
+
+def _interval_notes(pairs: pd.DataFrame) -> "pd.Series[str]":
+    """Why each pair's speed-up has no interval, or null if it has one."""
+    own, other = (
+        pairs[f"{side}to_target"] & (pairs[f"{side}launches"] < MIN_SKEWED_SAMPLES)
+        for side in ("", "baseline_")
+    )
+    fewest = np.minimum(pairs["launches"], pairs["baseline_launches"])
+    return pd.Series(np.nan, pairs.index, dtype=TEXT).case_when(
+        [(own | other, FEW_TO_TARGET), (fewest < MIN_SAMPLES, FEW_LAUNCHES)]
     )
 
 

@@ -33,17 +33,19 @@ def report(
         float, typer.Option(metavar="INCHES", help="The width of figures and LaTeX tables.")
     ] = 7.2,
     grid: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="A grid file, to report on its runs alone."),
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="A grid file, to report on its runs alone; may be repeated."
+        ),
     ] = None,
 ) -> None:
     """Write index.html, with its plots as files and its tables as CSV and LaTeX."""
-    from fparun.analysis.selection import rows_of_grid
+    from fparun.analysis.selection import rows_of_grids
     from fparun.report import report_on
     from fparun.storage.layout import REPORT
     from fparun.storage.location import locate
 
-    select = partial(rows_of_grid, grid) if grid else None
+    select = partial(rows_of_grids, grid) if grid else None
     first = locate(folders[0])
     folders[0] = first.fetch()
     page = report_on(folders, select, out or folders[0] / REPORT, baseline or [], target_gap, width)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import os
 import shutil
 import sys
@@ -19,11 +20,14 @@ from fpaco.search import ColonyHistory, Outcome, Trace
 from fpaco.solving import Trial
 from fparun.gaps import gap_percent
 from fparun.instances import tours
+from fparun.instances.forbidden import ADVICE, count_forbidden_edges
 from fparun.support.atomic import save_atomically
-from fparun.support.printable import printable
+from fparun.support.printable import counted, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+log = logging.getLogger(__name__)
 
 PICTURES = (".png", ".svg", ".pdf")
 SUFFIXES = (".tour", ".csv", *PICTURES)
@@ -78,6 +82,9 @@ def show(solved: Solved, outcome: Outcome, *, as_json: bool) -> None:
     text = json.dumps(_record(solved, outcome)) if as_json else _summary(solved, outcome)
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    if count := count_forbidden_edges(solved.instance, outcome.tour):
+        edges = counted(count, "forbidden edge")
+        log.warning("This tour takes %s, so it is no route. %s", edges, ADVICE)
 
 
 def save(path: Path, instance: Instance, outcome: Outcome) -> None:
@@ -122,6 +129,7 @@ def _record(solved: Solved, outcome: Outcome) -> dict[str, object]:
         "optimum": instance.optimum,
         "best_known": instance.best_known,
         "gap_percent": gap_percent(outcome.length, instance.optimum),
+        "forbidden_edges": count_forbidden_edges(instance, outcome.tour),
         "algorithm": solved.algorithm,
         "parameters": trial.parameters,
         "seed": trial.seed,

@@ -1,5 +1,6 @@
 """What `fparun sweep` prints: the planned runs and their cost, and the summary of their results."""
 
+import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -7,17 +8,19 @@ from pathlib import Path
 import pandas as pd
 
 from fpaco.errors import InputError
+from fparun.analysis.checks import find_cautions
 from fparun.analysis.groups import aggregate, table_rows
-from fparun.analysis.names import short_names
+from fparun.analysis.names import hardware, short_names
 from fparun.analysis.quality import summarize
 from fparun.analysis.runs import BEST_FOUND, Runs, read_runs
 from fparun.analysis.series import UNKNOWN
-from fparun.analysis.speed import hardware
 from fparun.cli.table import format_number, print_table
 from fparun.grid.plan import Case, Run
 from fparun.scheduler.forecast import Forecast
 from fparun.support.durations import format_duration
 from fparun.support.printable import counted, printable
+
+log = logging.getLogger(__name__)
 
 MAX_LINES = 60
 
@@ -92,6 +95,8 @@ def print_summary(runs: Sequence[Run], folder: Path) -> None:
     print(printable(f"Timed on {'; '.join(hardware(timed).unique())}."))
     if results.series.loc[shown["label"], "mixed"].any():
         print("Packed settings shared their launches; the report has their common time.")
+    for caution in find_cautions(results, ["forbidden", "beaten"]).values():
+        log.warning("%s", caution)
 
 
 def _summary(results: Runs, cases: Sequence[Case]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 import io
 import zipfile
 import zlib
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -13,6 +14,7 @@ from fpaco.metrics import Metric
 from fparun.instances.text import check_file_size
 
 _REQUIRED = {"name.npy", "metric.npy", "values.npy"}
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError)
 
 
 def write_instance(instance: Instance, file: BinaryIO) -> None:
@@ -37,6 +39,15 @@ def is_kept_instance(data: bytes) -> bool:
         return False
 
 
+def holds_matrix(path: Path) -> bool:
+    """Whether a kept instance is a matrix, without reading its values. False if it is damaged."""
+    try:
+        with np.load(path, allow_pickle=False) as arrays:
+            return str(arrays["metric"]) == str(Metric.EXPLICIT)
+    except (OSError, *_DAMAGE):
+        return False
+
+
 def read_instance(data: bytes, source: str) -> Instance:
     """The instance as it was written, even if today's readers would refuse its first file."""
     try:
@@ -55,7 +66,7 @@ def read_instance(data: bytes, source: str) -> Instance:
             return instance
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError):
+    except _DAMAGE:
         pass
     raise InputError(
         f"{source}: this is not an instance as a results folder keeps it; copy it again"

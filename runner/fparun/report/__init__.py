@@ -15,6 +15,7 @@ from fparun.report.data import ReportData
 from fparun.report.destination import check_destination, replace_files
 from fparun.report.latex import as_latex
 from fparun.report.page import Section, render, sections_of
+from fparun.report.redaction import Redaction
 from fparun.report.table import as_csv
 from fparun.storage.location import is_address
 
@@ -76,9 +77,10 @@ def report_on(
     target_gap, width = TARGET_GAP.check(target_gap), WIDTH.check(width)
     if is_address(out):
         raise InputError("--out takes a folder; without it, the report goes beside the results")
-    runs = read_runs(results, select)
+    redaction = Redaction(select)
+    runs = read_runs(results, redaction)
     check_destination(out, runs.reader.folders)
-    data = ReportData(runs, baselines, target_gap, width)
+    data = ReportData(runs, list(map(redaction.apply_to, baselines)), target_gap, width)
     cautions = list(find_cautions(data.runs).values())
     for caution in cautions:
         _log.warning("%s", caution)

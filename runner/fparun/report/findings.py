@@ -81,11 +81,13 @@ def _speed(data: ReportData, speedups: pd.DataFrame, name: str) -> Iterator[str]
     details.append(f"95% interval {digits(low)} to {digits(high)}" if low > 0 else "no interval")
     if low <= 1:
         details[-1] += ", which includes no difference"
+    note = wording.interval_note(data.first_speedups, own[own.index == row.name])
     yield (
         f"On {_instances(data, name)}, {_name_and_device(data, row['label'])} {claim} "
         f"{_name_and_device(data, row['baseline'])} ({'; '.join(details)}), at a mean gap of "
         f"{percent(row['mean_gap_percent'])}% against {percent(row['baseline_mean_gap_percent'])}%."
-    )
+        f" {note}"
+    ).strip()
 
 
 def _quality(data: ReportData, name: str) -> Iterator[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fparun.analysis.quality import ranking
 from fparun.analysis.runs import Runs
+from fparun.analysis.series import UNKNOWN
 from fparun.solvers.stored import built_in
 
 MAX_SETTINGS = 12
@@ -123,6 +124,7 @@ def _by_setting(series: pd.DataFrame) -> list[list[str]]:
 
 def _across_devices(alike: pd.DataFrame, timed: pd.DataFrame) -> Comparison | None:
     """Compares a setting on each GPU with itself on a core, or else on the slowest GPU."""
+    alike = alike[alike["device_name"] != UNKNOWN]
     if alike["device_name"].nunique() < 2:
         return None
     on_cpu = alike[alike["device"] == "cpu"]

@@ -11,6 +11,8 @@ from dataclasses import replace
 from itertools import groupby
 from string import ascii_uppercase
 
+from pylatexenc.latexencode import get_builtin_uni2latex_dict
+
 from fparun.report.table import Cell, Column, Table, spans
 from fparun.report.wording import wrapped
 from fparun.support.printable import printable
@@ -37,6 +39,13 @@ _POINTS = {
 }
 WIDEST_LETTER = 7.2
 _LATEX = {
+    # Greek letters and signs. Other letters are left to the engine and the paper's fonts, since
+    # their commands need packages.
+    **{
+        chr(code): command
+        for code, command in get_builtin_uni2latex_dict().items()
+        if code > 127 and (r"\ensuremath" in command or "\\" not in command.removeprefix(r"\'"))
+    },
     **{letter: f"\\{letter}" for letter in "#$%&_{}"},
     **{letter: f"{{{letter}}}" for letter in "[]*`"},
     "\\": r"\textbackslash{}",
@@ -47,6 +56,7 @@ _LATEX = {
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
     "\N{EN DASH}": "--",
+    "\N{MINUS SIGN}": "$-$",
     "\N{PLUS-MINUS SIGN}": r"$\pm$",
     "\N{MULTIPLICATION SIGN}": r"$\times$",
     "\N{DAGGER}": r"$^\dagger$",

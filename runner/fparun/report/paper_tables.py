@@ -54,11 +54,13 @@ def _speedup_table(data: ReportData, name: str, shown: pd.DataFrame, frame: pd.D
             columns.append(column._replace(heading=column.heading + over))
     title = f"Speed-up over {wording.against(data.timed, shown)}, with its 95% interval"
     compared = data.timed[data.timed.index.isin([*shown["label"], *shown["baseline"]])]
-    notes = (
+    sentences = [
         "It is the ratio of the mean times per run, each for its own budget. A mean over instances "
-        "has an interval over them, and a single launch has none. "
-    ) + wording.hardware_note(compared)
-    return rows.table(name, title, notes, columns, frame)
+        "has an interval over them.",
+        wording.interval_note(shown, pd.concat([by_row, by_set])),
+        wording.hardware_note(compared),
+    ]
+    return rows.table(name, title, " ".join(filter(None, sentences)), columns, frame)
 
 
 def quality_table(data: ReportData) -> Iterator[Table]:
@@ -90,11 +92,11 @@ def quality_table(data: ReportData) -> Iterator[Table]:
 
 
 def _gap_with_spread(row: Record) -> str:
-    gap, margin = row["mean_gap_percent"], row["margin"]
+    gap = row["mean_gap_percent"]
     if row["failed"] or not math.isfinite(gap):
         return _failures(row) or wording.MISSING
     if row["instances"] > 1:
-        return f"{percent(gap)} ({max(0, gap - margin):.2f}{wording.MISSING}{gap + margin:.2f})"
+        return wording.gap_interval(gap, row["low"], row["high"])
     return percent(gap) + (
         f" \N{PLUS-MINUS SIGN} {row['deviation']:.2f}" if row["runs"] > 1 else ""
     )

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fparun.analysis.names import CORE, device_model
+from fparun.analysis.names import CORE, GPU, device_model
 from fparun.analysis.nulls import TEXT
+from fparun.analysis.series import UNKNOWN
 from fparun.columns import OPTION_PREFIX, VERSIONS
 from fparun.report import wording
 from fparun.report.data import ReportData
@@ -57,8 +58,8 @@ def _description(algorithm: str, revision: str) -> str:
 def _devices(series: pd.DataFrame) -> str:
     cards = series[series["device"] == "cuda"]
     names = [CORE] if len(cards) < len(series) else []
-    names += cards["device_name"].map(device_model).unique().tolist()
-    modes = " and ".join(cards["timing_mode"].unique())
+    names += cards["device_name"].replace(UNKNOWN, GPU).map(device_model).unique().tolist()
+    modes = " and ".join(mode for mode in cards["timing_mode"].unique() if mode != UNKNOWN)
     return ", ".join(names) + (f" ({modes})" if modes else "")
 
 

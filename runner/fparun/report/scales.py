@@ -11,6 +11,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLoca
 from numpy.typing import ArrayLike
 
 from fparun.report.canvas import panel_inches
+from fparun.report.wording import MINUS
 
 LINEAR_GAPS_BELOW = 2.0
 LINEAR_SPAN = 30
@@ -51,18 +52,20 @@ def tick_at(axes: Axes, values: Sequence[float]) -> None:
 
 
 def gap_scale(axes: Axes, gaps: ArrayLike) -> None:
-    """Scales the y axis for gaps: from zero, and logarithmic if they span a wide range."""
+    """Scales the y axis to hold the gaps and zero, logarithmically if they span a wide range."""
     finite = np.asarray(gaps, dtype=float)
     finite = finite[np.isfinite(finite)]
-    highest = float(finite.max(initial=0.01))
-    if highest < LINEAR_GAPS_BELOW or highest < LINEAR_SPAN * finite.min():
-        axes.set_ylim(-0.04 * highest, 1.08 * highest)
+    lowest, highest = float(finite.min(initial=0)), float(finite.max(initial=0.01))
+    if highest < LINEAR_GAPS_BELOW or highest < LINEAR_SPAN * np.abs(finite).min():
+        span = highest - lowest
+        axes.set_ylim(lowest - 0.04 * span, highest + 0.08 * span)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         return
     axes.set_yscale("symlog", linthresh=0.1, linscale=0.4)
-    axes.set_ylim(-0.02, 1.3 * highest)
-    decades = 10.0 ** np.arange(-1, math.ceil(math.log10(highest)) + 1)
-    _set_ticks(axes.yaxis, [0, *np.outer(decades, (1, 3) if highest < 50 else (1,)).ravel()])
+    axes.set_ylim(1.3 * lowest - 0.02, 1.3 * highest)
+    decades = 10.0 ** np.arange(-1, math.ceil(math.log10(max(highest, -lowest))) + 1)
+    ticks = np.outer(decades, (1, 3) if highest < 50 and not lowest else (1,)).ravel()
+    _set_ticks(axes.yaxis, [*-ticks[::-1], 0, *ticks])
 
 
 def _set_ticks(axis: Axis, ticks: Sequence[float]) -> None:
@@ -78,4 +81,4 @@ def _as_power(tick: float) -> str:
 
 
 def _as_decimal(tick: float) -> str:
-    return f"{tick:,.9f}".rstrip("0").rstrip(".")
+    return f"{tick:,.9f}".rstrip("0").rstrip(".").replace("-", MINUS)

@@ -32,11 +32,14 @@ def scaling_plots(data: ReportData) -> Iterator[Plot]:
         for number, each in enumerate(sets, 1):
             rows = table[(table["set"] == each) & table["label"].isin(data.timed.index)]
             if rows["mean_seconds"].notna().any():
-                yield _figure(data, rows, baseline, name if number == 1 else f"{name}-set-{number}")
+                figure, compared = _figure(data, rows, baseline)
+                caption = _caption(data, rows, speedups if compared else None)
+                stem = name if number == 1 else f"{name}-set-{number}"
+                yield canvas.export(stem, caption, figure)
 
 
-def _figure(data: ReportData, rows: pd.DataFrame, baseline: str, name: str) -> Plot:
-    """The figure of one set's rows of the scaling table. `baseline` is empty if there is none."""
+def _figure(data: ReportData, rows: pd.DataFrame, baseline: str) -> tuple[Figure, bool]:
+    """The figure of one set's rows of the scaling table, and whether it has speed-ups."""
     lines = Lines(data.timed)
     compared = bool(baseline and rows["speedup"].notna().any())
     figure, grid = _panels(data.width, 2 + compared)
@@ -69,7 +72,7 @@ def _figure(data: ReportData, rows: pd.DataFrame, baseline: str, name: str) -> P
             axes.set_xlabel("Cities")
     figure.align_ylabels()
     lines.add_legend(figure, labels)
-    return canvas.export(name, _caption(data, rows, (baseline if compared else "")), figure)
+    return figure, compared
 
 
 def _panels(width: float, count: int) -> tuple[Figure, list[Axes]]:
@@ -82,10 +85,9 @@ def _panels(width: float, count: int) -> tuple[Figure, list[Axes]]:
 
 
 def _intervals(axes: Axes, rows: pd.DataFrame, places: dict[str, float], lines: Lines) -> None:
-    """Draws the intervals, and scales the axis so that a very wide one cannot flatten the lines."""
-    ratios = rows["speedup"].dropna()
-    low = max(min(1, ratios.min(), rows["speedup_low"].min()), min(1, ratios.min()) / 3)
-    high = min(max(1, ratios.max(), rows["speedup_high"].max()), max(1, ratios.max()) * 3)
+    """Draws the intervals, and scales the axis to hold them."""
+    ratios = rows[["speedup", "speedup_low", "speedup_high"]]
+    low, high = min(1, ratios.min().min()), max(1, ratios.max().max())
     for label, place in places.items():
         line = rows[rows["label"] == label].drop_duplicates("cities")
         limits = line["speedup_low"], line["speedup_high"]
@@ -97,18 +99,21 @@ def _intervals(axes: Axes, rows: pd.DataFrame, places: dict[str, float], lines: 
     scales.log_scale(axes, "y")
 
 
-def _caption(data: ReportData, rows: pd.DataFrame, baseline: str) -> str:
+def _caption(data: ReportData, rows: pd.DataFrame, speedups: pd.DataFrame | None) -> str:
     name = wording.set_name(rows["set"].iloc[0])
     pooled = (rows["instances"] > 1).any()
     shared = data.timed["method"].duplicated().any()
     sentences = [
-        f"Time{', speed-up' if baseline else ''} and gap against city count, on {name}.",
+        f"Time{'' if speedups is None else ', speed-up'} and gap against city count, on {name}.",
         "A point is the mean over the instances of that size." if pooled else "",
         "Devices and layouts that give the same tours share a line of gaps." if shared else "",
     ]
-    if baseline:
+    if speedups is not None:
+        intervals = ", with 95% intervals" if rows["speedup_low"].notna().any() else ""
         sentences += [
-            f"The speed-up is over {baseline}, with 95% intervals; above 1 is faster.",
+            f"The speed-up is over {wording.against(data.timed, speedups)}{intervals}; above 1 is "
+            "faster.",
+            wording.interval_note(speedups, rows),
             "Each side runs its own budget, so read speed beside the gap.",
         ]
     if rows["mean_seconds"].isna().any():

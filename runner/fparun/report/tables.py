@@ -14,7 +14,7 @@ from fparun.report import wording
 from fparun.report.data import ReportData
 from fparun.report.table import Cell, Column, Table, number_column, text_column
 from fparun.report.wording import MISSING, digits, percent
-from fparun.support.printable import counted, without_folders
+from fparun.support.printable import counted, redacted
 
 MAX_RANKED = 20
 MAX_ERROR_LENGTH = 300
@@ -186,7 +186,7 @@ def failures_table(data: ReportData) -> Iterator[Table]:
     failed = rows[(rows["status"] != "ok") & ~rows["copy"]]
     errors = data.runs.reader.look_up_all(failed, ["error"])["error"].astype(TEXT)
     frame = failed[["instance", "label", "seed", "status"]].astype({"status": TEXT})
-    frame = frame.assign(error=errors.map(without_folders, na_action="ignore"))
+    frame = frame.assign(error=errors.map(redacted, na_action="ignore"))
     # The last line of a traceback names the cause.
     causes = frame["error"].astype(TEXT).fillna(MISSING).str.strip().str.split("\n").str[-1]
     rows = (

@@ -5,11 +5,16 @@ import textwrap
 
 import pandas as pd
 
+from fparun.analysis.inference import MIN_SAMPLES, MIN_SKEWED_SAMPLES
+from fparun.analysis.names import hardware
 from fparun.analysis.runs import OPTIMUM
+from fparun.analysis.series import UNKNOWN
+from fparun.analysis.speed import FEW_TO_TARGET
 from fparun.instances.catalogue import FILES_SET
 from fparun.support.printable import listed, printable
 
 MISSING = "\N{EN DASH}"
+MINUS = "\N{MINUS SIGN}"
 TIMES = "\N{MULTIPLICATION SIGN}"
 ELLIPSIS = "\N{HORIZONTAL ELLIPSIS}"
 MIN_P = 1e-4
@@ -32,17 +37,28 @@ def digits(value: float, significant: int = 3) -> str:
 
 
 def percent(value: float) -> str:
-    """Formats a gap with two decimals. A positive gap never shows as zero."""
+    """Formats a gap with two decimals. Only a gap of zero shows as zero."""
     if not math.isfinite(value):
         return MISSING
+    if value < 0:
+        return MINUS + (digits(-value, 1) if value > -0.005 else percent(-value))
     return "<0.01" if 0 < value < 0.005 else f"{value:,.2f}"
+
+
+def gap_interval(gap: float, low: float, high: float) -> str:
+    """Formats a mean gap, with its interval if it has one."""
+    if not math.isfinite(low + high):
+        return percent(gap)
+    between = " to " if low < 0 else MISSING
+    return f"{percent(gap)} ({low:z.2f}{between}{high:z.2f})".replace("-", MINUS)
 
 
 def difference(value: float, margin: float) -> str:
     """Formats a difference of gaps with its sign, and with its margin if it has one."""
     if not math.isfinite(value):
         return MISSING
-    return f"{value:+.2f}" + (f" \N{PLUS-MINUS SIGN} {margin:.2f}" if math.isfinite(margin) else "")
+    text = f"{value:+.2f}".replace("-", MINUS)
+    return text + (f" \N{PLUS-MINUS SIGN} {margin:.2f}" if math.isfinite(margin) else "")
 
 
 def length(value: float) -> str:
@@ -115,11 +131,22 @@ def against(timed: pd.DataFrame, speedups: pd.DataFrame) -> str:
     return what + (" on the same device" if own["device_name"].equals(other["device_name"]) else "")
 
 
+def interval_note(speedups: pd.DataFrame, shown: pd.DataFrame) -> str:
+    """The caption's sentence on why some `shown` means of these speed-ups have no interval."""
+    lacking = shown[shown["speedup"].notna() & shown["speedup_low"].isna()]
+    if lacking.empty:
+        return ""
+    if (speedups["note"][speedups["label"].isin(lacking["label"])] == FEW_TO_TARGET).any():
+        return f"An interval needs {MIN_SKEWED_SAMPLES} repetitions where runs stop at a target."
+    return f"An interval needs {MIN_SAMPLES} launches on each side, or {MIN_SAMPLES} instances."
+
+
 def hardware_note(series: pd.DataFrame) -> str:
     """The caption's sentence on what these series were timed on."""
-    cores = series["device_name"][series["device"] == "cpu"]
-    cards = series["device_name"][series["device"] == "cuda"]
-    devices = listed([*("a whole " + cards), *("one core of " + cores)])
+    series = series[series["device_name"] != UNKNOWN].sort_values(
+        "device", ascending=False, kind="stable"
+    )
+    devices = listed(hardware(series, with_mode=False))
     shared = series["timing_mode"].isin(["batched", "packed"]).any()
     throughput = " Where runs shared a launch, a run's time is the launch's over their number."
-    return f"Timed on {devices}." + (throughput if shared else "")
+    return f"Timed on {devices}." + (throughput if shared else "") if devices else ""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from fpaco.errors import DeviceError, InputError
 from fparun.solvers.user_code.discovery import OUR_PACKAGES, is_library
-from fparun.support.printable import without_folders
+from fparun.support.printable import redacted
 
 FRAMES_SHOWN = 3
 MAX_MESSAGE_LENGTH = 1800
@@ -28,7 +28,7 @@ def describe_exception(error: BaseException) -> str:
         if own and not any(frame is own[0] for frame in shown):
             shown[-1] = own[0]
     places = ", from ".join(f"{Path(frame.filename).name}:{frame.lineno}" for frame in shown)
-    return _shortened(without_folders(text)) + (f" (at {places})" if places else "")
+    return _shortened(redacted(text)) + (f" (at {places})" if places else "")
 
 
 def _shortened(text: str) -> str:

@@ -8,7 +8,14 @@ _FOLDERS = re.compile(
     # The folders of an absolute path in quotes, which may hold any character.
     r"""(?<=['"])(?:[A-Z]:\\|/)[^'"\n]*[/\\](?=[^'"\n]*['"])"""
     # Those of a bare one, but not of a URL. A name may have four words, if none is a flag.
-    r"""|(?<![\w/.)\]~*])(?<!:(?=//))/(?:[^\s/'",:]+(?: (?!-\S)[^\s/'",:]+){0,3}/)+"""
+    r"""|(?:(?<=file://)|(?<![\w/.)\]~*])(?<!:(?=//)))"""
+    r"""/(?:[^\s/'",:]+(?: (?!-\S)[^\s/'",:]+){0,3}/)+"""
+)
+_URL = re.compile(
+    # A user's name, and a password, which may hold a slash unless it looks like a port.
+    r"""://(?:[^\s'"/:]*:(?!\d+/)[^\s'"]*@|[^\s'"/]*@)?"""
+    # A query may hold a token or a signature.
+    r"""(?P<address>[^\s'"?]*)(?:\?[^\s'"]*)?"""
 )
 
 
@@ -33,6 +40,6 @@ def listed(names: Iterable[str]) -> str:
     return " and ".join(filter(None, [separator.join(distinct[:-1]), *distinct[-1:]]))
 
 
-def without_folders(text: str) -> str:
-    """The text with each absolute path cut to its last name, so that it can be published."""
-    return _FOLDERS.sub("", text)
+def redacted(text: str) -> str:
+    """The text to publish: absolute paths keep their last name, and URLs their host and path."""
+    return _FOLDERS.sub("", _URL.sub(r"://\g<address>", text))

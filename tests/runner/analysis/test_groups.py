@@ -36,6 +36,22 @@ def test_scaling_gives_the_geometric_mean_with_an_interval_over_the_instances():
     assert "speedup" not in scaling(results)
 
 
+@pytest.mark.parametrize(
+    ("instances", "rule", "given"),
+    [(2, {}, False), (3, {}, True), (9, {"target_gap": 1}, False), (10, {"target_gap": 1}, True)],
+)
+def test_an_interval_over_instances_needs_enough_of_them(instances, rule, given):
+    ours = (on(n, seconds=1 + n, **rule) for n in range(instances))
+    table = scaling(frame_of(*ours, *(on(n, "esaco") for n in range(instances))), "esaco")
+    assert table.dropna(subset="speedup")["speedup_low"].notna().tolist() == [given]
+
+
+def test_equal_differences_give_no_interval():
+    (test,) = significance(frame_of(runs(), runs("esaco")), "esaco").to_dict("records")
+    assert test["mean_gap_difference"] == 0
+    assert math.isnan(test["mean_gap_difference_low"])
+
+
 def test_a_failure_on_one_instance_leaves_its_size_with_no_figure():
     results = frame_of(on(0), on(1, gaps=[0, 1, None]), on(0, "esaco"), on(1, "esaco"))
     row = scaling(results, "esaco").set_index("label").loc["fpaco cpu"]
@@ -55,8 +71,8 @@ def test_one_setting_packed_across_instances_gives_that_sizes_throughput():
         return scaling(frame_of(*packed, *cores), "esaco").set_index("label").loc["fpaco cuda"]
 
     assert row_for([2])[["mean_seconds", "speedup"]].tolist() == pytest.approx([2, 5])
-    assert math.isnan(row_for([2])["speedup_low"]), "one launch is one sample"
-    assert row_for([2, 2.2])["speedup_low"] < 3, "eight instances are two samples"
+    assert math.isnan(row_for([2, 2.2])["speedup_low"]), "eight instances are two samples"
+    assert row_for([2, 2.2, 2.4])["speedup_low"] < 3.7
 
 
 def test_each_set_has_its_own_test_and_curve_and_the_summary_stays_by_instance():
@@ -104,6 +120,10 @@ def test_a_lead_needs_a_corrected_test_against_every_other(shifts, seeds, expect
         (
             [runs(label="My laptop"), runs(label="My server", device="cuda")],
             ["My laptop, one core", "My server, Card A"],
+        ),
+        (
+            [runs(), runs(device="cuda"), runs(gaps=[None], device="cuda", beta=9)],
+            ["fpaco beta=9, a GPU", "fpaco, Card A", "fpaco, one core"],
         ),
         (
             [runs(batch=n, setting=f"fpaco cuda gpu=A 1 batch={n}") for n in (2, 3)],

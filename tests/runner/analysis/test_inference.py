@@ -17,8 +17,8 @@ def solo(seconds):
     return Launches(np.asarray(seconds, float), np.ones(len(seconds)))
 
 
-def interval_of(numerator, denominator):
-    margins = (time_margins(solo(times)) for times in (numerator, denominator))
+def interval_of(numerator, denominator, to_target=False):
+    margins = time_margins(solo(numerator), to_target), time_margins(solo(denominator))
     return ratio_interval(np.mean(numerator) / np.mean(denominator), *margins)
 
 
@@ -57,12 +57,13 @@ def test_holm_steps_down_and_never_reverses_the_order():
     assert holm([]).size == 0
 
 
+TO_TARGET = "to a target, with one in ten 90 times slower"
 # Each gives times with a mean of 1.
 TIMES = {
     "steady": lambda random, count: random.gamma(25, 1 / 25, count),
     "exponential": lambda random, count: random.exponential(1, count),
     "log-normal": lambda random, count: random.lognormal(-0.5, 1, count),
-    "one in ten is 90 times slower": lambda random, count: (
+    TO_TARGET: lambda random, count: (
         random.gamma(25, 1 / 25, count) * np.where(random.random(count) < 0.1, 90, 1) / 9.9
     ),
 }
@@ -71,15 +72,18 @@ TIMES = {
 def coverage(times, launches, simulations):
     random, steady = np.random.default_rng(launches), TIMES["steady"]
     intervals = [
-        interval_of(TIMES[times](random, launches), 10 + steady(random, launches))
+        interval_of(
+            TIMES[times](random, launches), 10 + steady(random, launches), times == TO_TARGET
+        )
         for _ in range(simulations)
     ]
-    return np.mean([low <= 1 / 11 <= high for low, high in intervals])
+    low, high = np.transpose(intervals)
+    return np.nan if np.isnan(low).all() else np.mean((low <= 1 / 11) & (high >= 1 / 11))
 
 
 @pytest.mark.parametrize(
     ("times", "launches"),
-    [("steady", 2), ("steady", 500), ("log-normal", 20), ("one in ten is 90 times slower", 30)],
+    [("steady", 3), ("steady", 500), ("log-normal", 30), (TO_TARGET, 30)],
 )
 def test_the_interval_holds_the_true_ratio_about_95_times_in_100(times, launches):
     assert 0.9 <= coverage(times, launches, 500) <= 0.99
@@ -88,21 +92,21 @@ def test_the_interval_holds_the_true_ratio_about_95_times_in_100(times, launches
 @pytest.mark.slow
 @pytest.mark.parametrize("times", TIMES)
 def test_the_manual_gives_the_intervals_coverage(times):
-    shares = [f"{coverage(times, launches, 4000):.0%}" for launches in (2, 3, 5, 10, 30, 100, 500)]
+    shares = [f"{coverage(times, launches, 4000):.0%}" for launches in (3, 5, 10, 30, 100, 500)]
     manual = (ROOT / "docs/reference/analysis.md").read_text(encoding="utf-8")
     (line,) = (line for line in manual.splitlines() if line.lower().startswith(f"| {times}"))
-    assert line.endswith(f"| {' | '.join(shares)} |")
+    assert line.endswith(f"| {' | '.join(shares)} |".replace("nan%", "none"))
 
 
-@pytest.mark.parametrize("times", [[1] * 9, [1] * 8 + [2], [1, 1, 1, 1, 1000.001, 1.001]])
+@pytest.mark.parametrize("times", [[1] * 30, [1] * 29 + [2], [1] * 28 + [1000.001, 1.001]])
 def test_equal_and_outlying_times_give_a_finite_interval(times):
-    low, high = interval_of(times, [1, 1])
+    low, high = interval_of(times, [1, 1, 1])
     assert 0 < low <= np.mean(times) <= high < np.inf
 
 
 def test_the_interval_is_near_students_and_the_same_every_time():
     times = np.random.default_rng(0).normal(10, 0.1, 30)
-    interval = interval_of(times, [1, 1])
+    interval = interval_of(times, [1, 1, 1])
     students = stats.ttest_1samp(times, 0).confidence_interval()
     assert interval == pytest.approx(students, abs=0.004)
-    assert interval == interval_of(times, [1, 1])
+    assert interval == interval_of(times, [1, 1, 1])

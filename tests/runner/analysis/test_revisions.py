@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
+from textwrap import dedent
 
 import pandas as pd
 import pytest
@@ -69,6 +70,10 @@ def test_a_report_on_a_grid_has_that_grids_rows_alone(fparun, grid_file):
     (test,) = pd.read_csv("results/grid/_report/tables/significance.csv").to_dict("records")
     assert (test["label"], test["verdict"]) == ("Ours", "worse")
     assert test["p_adjusted"] == pytest.approx(2 / 2**7)
+
+    Path("more.yaml").write_text(dedent(kept).replace("iterations: 5", "iterations: 1"))
+    result = fparun("report", "results/grid", "--grid", "grid.yaml", "--grid", "more.yaml")
+    assert "grid.yaml and more.yaml ask for 21 of the 35 runs" in result.err
 
     grid_file("instances: uniform-9-s1")
     assert "hold no run of grid.yaml" in fparun("report", "results/grid", "--grid", "grid.yaml").err

@@ -50,9 +50,9 @@ def test_a_setting_with_only_shared_runs_has_tours_and_no_times():
 def test_a_packed_interval_leaves_out_shared_launches():
     def packed(launch, **changes):
         changes |= {"launch_id": f"{launch}", "first_seed": launch, "timing_mode": "packed"}
-        return [row for name in "ab" for row in runs(gaps=[1], batch=2, **changes, **towns[name])]
+        return [row for name in towns for row in runs(gaps=[1], batch=3, **changes, **towns[name])]
 
-    towns = {name: {"instance": name, "instance_digest": name, "set": "s"} for name in "ab"}
+    towns = {name: {"instance": name, "instance_digest": name, "set": "s"} for name in "abc"}
     alone = [runs("esaco", **town) for town in towns.values()]
     alone += [packed(launch, seconds=1 + launch) for launch in range(3)]
     tables = [
@@ -62,16 +62,16 @@ def test_a_packed_interval_leaves_out_shared_launches():
     assert tables[0] == tables[1] != []
 
 
-def test_a_tour_counts_unless_the_time_limit_cut_its_run():
+def test_under_a_time_limit_no_tour_counts_lest_only_the_lucky_ones_do():
     limited = SHARED | {"time_limit": 1, "seconds": 0.99}
     cut = runs(gaps=[50, 50], stop_reason="time_limit", **limited)
-    ended = runs(gaps=[2], stop_reason="iterations", **limited | {"first_seed": 9})
+    ended = runs(gaps=[0], stop_reason="target_gap", **limited | {"first_seed": 9})
     groups = runs(gaps=[4], **CUDA, time_limit=1), cut, ended
     row = analysis.summary(frame_of(*groups)).iloc[0]
-    assert row[["runs", "failed", "mean_gap_percent"]].tolist() == [2, 0, 3]
+    assert row[["runs", "failed", "mean_gap_percent"]].tolist() == [1, 0, 4]
     said = cautions_of(*groups)
     assert list(said) == ["gpu_shared"]
-    for words in ("during 3 runs (fpaco cuda", "the tours of 2", "same command runs them again"):
+    for words in ("during 3 runs (fpaco cuda", "the tours of 3", "same command runs them again"):
         assert words in said["gpu_shared"]
     with pytest.raises(InputError, match="another program computed on the GPU"):
         analysis.summary(frame_of(cut))

@@ -164,6 +164,7 @@ def test_a_setting_that_only_failed_keeps_its_row():
         ("failures", runs("esaco", [0, 1, None])),
         ("uneven", runs("esaco", [0])),
         ("best_found", runs(optimum=None, instance_digest="other", instance="other")),
+        ("beaten", runs("esaco", [-1, 0, 0])),
         ("instance_contents", runs(instance_digest="edited")),
         ("revisions", runs(revision="2")),
         ("shared_core", runs("mine:go", cpu_seconds=0.85)),

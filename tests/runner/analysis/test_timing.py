@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from fpaco.errors import InputError
@@ -27,9 +28,7 @@ def test_the_ratio_of_two_time_limits_is_no_speedup():
     table = speedup(results, "esaco").set_index("label")
     assert table["speedup"].dropna().to_dict() == {"to a target": 20, "no limit": 5}
     assert table.loc["to its limit", ["speedup_low", "speedup_high"]].isna().all()
-    assert table["note"].dropna().to_dict() == {
-        "to its limit": "both sides ran to their time limits"
-    }
+    assert table["note"]["to its limit"] == "both sides ran to their time limits"
 
 
 def test_speedup_is_the_ratio_of_mean_times_by_city_count_beside_quality():
@@ -129,3 +128,29 @@ def test_curves_by_iterations_take_shared_launches_and_each_run_once():
     assert convergence(frame_of(runs(batch=3))).empty
     with pytest.raises(InputError, match="did you mean 'iterations'"):
         convergence(results, by="iteration")
+
+
+def test_one_slow_launch_of_five_leaves_a_believable_interval():
+    results = frame_of(
+        runs(gaps=[0] * 5, seconds=[1, 1.01, 1.02, 1.01, 1.6]), runs("esaco", seconds=4)
+    )
+    low, high = speedup(results, "esaco").loc[0, ["speedup_low", "speedup_high"]]
+    assert 2.5 < low < high < 5
+
+
+@pytest.mark.parametrize("baseline", ["esaco", "fpaco"])
+@pytest.mark.parametrize(
+    ("launches", "rule", "note"),
+    [
+        (2, {}, "an interval needs 3 launches on each side; raise repetitions"),
+        (3, {}, None),
+        (29, {"target_gap": 1}, "give 30 repetitions or more"),
+        (30, {"target_gap": 1}, None),
+    ],
+)
+def test_too_few_launches_give_a_note_in_place_of_an_interval(baseline, launches, rule, note):
+    ours = runs(gaps=[0] * launches, seconds=np.linspace(1, 2, launches), **rule)
+    (row,) = speedup(frame_of(ours, runs("esaco", seconds=1.5)), baseline).to_dict("records")
+    assert row["speedup"] == pytest.approx(1)
+    assert math.isnan(row["speedup_low"]) == math.isnan(row["speedup_high"]) == bool(note)
+    assert note in row["note"] if note else pd.isna(row["note"])

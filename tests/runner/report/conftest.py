@@ -37,11 +37,12 @@ def quickly(monkeypatch):
     return write
 
 
-def typeset(body, folder):
-    """Compiles this in a two-column article, and returns LaTeX's complaints of overflow."""
+def typeset(body, folder, engine="pdflatex"):
+    """Compiles this in a two-column article, and returns LaTeX's complaints of overflow or loss."""
     preamble = r"\documentclass[twocolumn,a4paper]{article}\usepackage{booktabs}\begin{document}"
+    preamble += r"\tracinglostchars=2"
     (folder / "paper.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}", encoding="utf-8")
-    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+    command = [engine, "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
     finished = subprocess.run(command, cwd=folder, capture_output=True, check=False)
     assert finished.returncode == 0, finished.stdout[-1000:]
-    return re.findall(rb"Overfull.*|.*Float too large.*", finished.stdout)
+    return re.findall(rb"Overfull.*|Missing character.*|.*Float too large.*", finished.stdout)

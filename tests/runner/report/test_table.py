@@ -1,4 +1,5 @@
 import math
+import shutil
 
 import pandas as pd
 import pytest
@@ -9,6 +10,12 @@ from fparun.report.table import Cell, Column, Table, as_csv
 from tests.runner.report.conftest import needs_latex, typeset
 
 AWKWARD = ["[1] *", "(a) --b", r"\input{x} $ & # ^ _ % ~", '<a|b> "c" !`', "Zürich\n±†"]
+SIGNS = [
+    "\N{GREEK SMALL LETTER ALPHA}≤1 Zürich",
+    "".join(map(chr, range(0x3B1, 0x3CA))),
+    "".join(map(chr, [*range(0x391, 0x3A2), *range(0x3A3, 0x3AA)])),
+    "τ₀ ≥ n² ≈ √n ≠ ∞ → 5° · ½ ∈ Δ",
+]
 
 
 def table_of(names):
@@ -36,6 +43,18 @@ def test_latex_compiles_short_tables_and_long_ones(tmp_path):
     assert not typeset("\n\n".join(as_latex(table, 3.1) for table in tables), tmp_path)
 
 
+def test_greek_letters_and_signs_become_commands():
+    assert r"\ensuremath{\alpha}\ensuremath{\leq}1 Zürich" in as_latex(table_of([SIGNS[0]]), 7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["pdflatex", "lualatex"])
+def test_greek_letters_and_signs_print(engine, tmp_path):
+    if not shutil.which(engine):
+        pytest.skip(f"no {engine}")
+    assert not typeset(as_latex(table_of(SIGNS), 7), tmp_path, engine)
+
+
 def test_csv_guards_text_that_looks_like_a_formula_and_leaves_numbers():
     data = pd.DataFrame(
         {"name": ["-1+1", None], "value": pd.Series([-1.5, "@a"]), "gap": [-2, 0.5]}
@@ -55,6 +74,7 @@ def test_csv_guards_text_that_looks_like_a_formula_and_leaves_numbers():
         (wording.digits, math.inf, wording.MISSING),
         (wording.percent, 0.001, "<0.01"),
         (wording.percent, 0, "0.00"),
+        (wording.percent, -0.001, "\N{MINUS SIGN}0.001"),
         (wording.share, 0.999, "99%"),
         (wording.share, 0.001, "1%"),
         (wording.p_value, 1e-9, "<0.0001"),

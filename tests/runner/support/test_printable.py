@@ -1,6 +1,6 @@
 import pytest
 
-from fparun.support.printable import counted, listed, printable, without_folders
+from fparun.support.printable import counted, listed, printable, redacted
 
 
 def test_only_control_characters_are_escaped():
@@ -22,8 +22,12 @@ def test_a_list_has_each_name_once_and_counts_the_rest():
         ("no '/home/a b/My, Work/t.csv', /x/y or /u/v/z", "no 't.csv', y or z"),
         (r"no 'C:\Users\ann\t.csv' at path:/home/ann lee/t.csv", "no 't.csv' at path:t.csv"),
         ("--grid /home/ann/a.yaml --out results/a", "--grid a.yaml --out results/a"),
+        ("at s3://key:a/b@c@host/x: refused", "at s3://host/x: refused"),
+        ("'https://token@host:80/x?sig=1&b=2' said no", "'https://host:80/x' said no"),
+        ("no file:///home/ann/t.csv", "no file://t.csv"),
+        ("http://host:80/a@b and ann@example.org", None),
         ("1/2/3 of https://example.org/a/b, data/x/y.csv and a / b / c", None),
     ],
 )
-def test_only_absolute_paths_lose_their_folders(text, cut):
-    assert without_folders(text) == (cut or text)
+def test_absolute_paths_lose_their_folders_and_urls_their_secrets(text, cut):
+    assert redacted(text) == (cut or text)
