@@ -18,7 +18,7 @@ from fparun.grid.document import LIST_HINT, Node
 from fparun.grid.entries import checked_number
 from fparun.instances import generated_name, load_instances
 from fparun.instances.generators import CITIES, GENERATED_NAME, KINDS, SEED
-from fparun.instances.lengths import LengthTable, read_lengths
+from fparun.instances.lengths import LengthTable, TourFile, read_lengths
 from fparun.instances.limits import MAX_CITIES, MAX_INSTANCES, check_instance_count
 from fparun.instances.text import quoted
 
@@ -34,7 +34,7 @@ class ListedInstance(NamedTuple):
     reference: str
     set_name: str | None
     best_known: float | str | None
-    """A length, or the path of a table of names and lengths."""
+    """A length, or the path of a table of names and lengths, or of a .tour file."""
     node: Node
 
 
@@ -58,7 +58,7 @@ def load_listed(
     by_name: dict[str, tuple[Instance, str]] = {}
     by_digest: dict[str, Instance] = {}
     given: dict[str, dict[str, Any]] = {}
-    table = cache(lambda path: read_lengths(base / os.path.expanduser(path)))  # noqa: PTH111
+    lengths_in = cache(lambda path: read_lengths(base / os.path.expanduser(path)))  # noqa: PTH111
     numbers = 0
     for listed in listing:
         instances = _loaded(listed, base)
@@ -69,7 +69,7 @@ def load_listed(
                 check_instance_count(listed.node.place, len(by_name), numbers)
                 check(instance)
             with listed.node.error_context():
-                _add_facts(given.setdefault(instance.name, {}), instance.name, listed, table)
+                _add_facts(given.setdefault(instance.name, {}), instance, listed, lengths_in)
     return [replace(instance, **given[instance.name]) for instance in by_digest.values()]
 
 
@@ -94,12 +94,15 @@ def _check_identity(
 
 
 def _add_facts(
-    facts: dict[str, Any], name: str, listed: ListedInstance, table: Callable[[str], LengthTable]
+    facts: dict[str, Any],
+    instance: Instance,
+    listed: ListedInstance,
+    lengths_in: Callable[[str], LengthTable | TourFile],
 ) -> None:
     """Adds what an entry says of an instance to `facts`. Two entries must not disagree."""
-    length = listed.best_known
+    name, length = instance.name, listed.best_known
     if isinstance(length, str):
-        length = table(length).length_of(name)
+        length = lengths_in(length).length_of(instance)
     for fact, value in (("set_name", listed.set_name), ("best_known", length)):
         if value is not None and facts.setdefault(fact, value) != value:
             key = fact.removesuffix("_name")

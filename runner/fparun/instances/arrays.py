@@ -4,6 +4,7 @@ import io
 import math
 import zipfile
 import zlib
+from dataclasses import replace
 from tokenize import TokenError
 from typing import Any
 
@@ -18,6 +19,8 @@ from fparun.instances.text import check_file_size, quoted
 
 ZIP_START = b"PK\x03\x04"
 ZIP_NAME_OFFSET = 30
+LENGTHS = "tour_lens"
+"""The array of best known lengths, as neural solvers' benchmarks name it."""
 EXPECTED = (
     "coordinates of shape (cities, 2), a distance matrix of shape (cities, cities) with 0 on its "
     "diagonal, or a stack of either"
@@ -36,20 +39,38 @@ def is_numpy(data: bytes) -> bool:
 
 def read_arrays(data: bytes, source: str) -> list[Instance]:
     """The instances in an .npy file, or in the one array of an .npz file that holds any."""
-    stack = _stack_in_archive(data, source) if data.startswith(ZIP_START) else _stack(data, source)
+    is_archive = data.startswith(ZIP_START)
+    members = _members(data, source) if is_archive else {}
+    lengths = members.pop(LENGTHS, None)
+    stack = _stack_in_archive(members, source) if is_archive else _stack(data, source)
     count, cities, width = stack.shape
     check_instance_count(source, count, stack.size)
     check_city_count(source, cities, matrix=width > 2)
     make = Instance.from_matrix if width > 2 else Instance.from_coordinates
-    return [
+    instances = [
         make(values, name=f"{source}: instance {number}" if count > 1 else source)
         for number, values in enumerate(stack, 1)
     ]
+    return instances if lengths is None else _with_lengths(instances, lengths, source)
 
 
-def _stack_in_archive(data: bytes, source: str) -> Array:
+def _with_lengths(instances: list[Instance], data: bytes, source: str) -> list[Instance]:
+    """The instances with an array's best known lengths. Unsolved ones have 0 or NaN there."""
+    lengths = _array(data, f"{source}: array {quoted(LENGTHS)}").ravel()
+    if len(lengths) != len(instances):
+        raise InputError(
+            f"{source}: the array {quoted(LENGTHS)} has {len(lengths):,} numbers, but needs one "
+            f"for each of the {len(instances):,} instances"
+        )
+    return [
+        replace(instance, best_known=float(length) if 0 < length < math.inf else None)
+        for instance, length in zip(instances, lengths, strict=True)
+    ]
+
+
+def _stack_in_archive(members: dict[str, bytes], source: str) -> Array:
     stacks, refusals = {}, []
-    for name, member in _members(data, source).items():
+    for name, member in members.items():
         try:
             stacks[name] = _stack(member, f"{source}: array {quoted(name)}")
         except _OtherArrayError as refusal:  # such as the tours or the lengths

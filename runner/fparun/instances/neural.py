@@ -1,10 +1,12 @@
 """Reads the text form of neural solvers' benchmarks: `x y x y ... output TOUR`, a line for each."""
 
+import math
 import re
 from dataclasses import replace
 
 import numpy as np
 
+from fpaco.arrays import Reals
 from fpaco.errors import InputError
 from fpaco.instance import Instance
 from fparun.instances.limits import check_city_count, check_instance_count
@@ -41,19 +43,36 @@ def _instance(content: str, place: str) -> Instance:
     cities, *tour = _OUTPUT.split(content, maxsplit=1)
     if not tour:
         raise InputError(f"{place}: the word `output` is missing; is the line cut short?")
-    coordinates, visits = (line_numbers(part, place) for part in (cities, *tour))
-    if len(coordinates) % 2:
-        raise InputError(f"{place}: {len(coordinates)} numbers are not pairs of x and y")
-    check_city_count(place, len(coordinates) // 2)
-    instance = Instance.from_coordinates(coordinates.reshape(-1, 2), name=place)
+    numbers, visits = (line_numbers(part, place) for part in (cities, *tour))
+    if len(visits) > 1 and visits[0] == visits[-1]:
+        visits = visits[:-1]
+    instance = _points_or_matrix(numbers, len(visits), place)
     if not visits.size:
         return instance
-    if visits[0] == visits[-1]:
-        visits = visits[:-1]
-    order = visits - (0 if 0 in visits else 1)
-    if not np.array_equal(np.sort(order), np.arange(instance.cities)):
+    order, in_file_order = visits - (0 if 0 in visits else 1), np.arange(instance.cities)
+    if not np.array_equal(np.sort(order), in_file_order):
         raise InputError(
             f"{place}: the tour after `output` does not visit each of the "
             f"{instance.cities} cities once"
         )
+    if np.array_equal(order, in_file_order):  # what unsolved sets have in place of a tour
+        return instance
     return replace(instance, best_known=instance.length(order.astype(np.int64)))
+
+
+def _points_or_matrix(numbers: Reals, visits: int, place: str) -> Instance:
+    """The instance in a line's numbers. Its tour's size tells a flat matrix from points."""
+    side = math.isqrt(len(numbers))
+    if side > 2 and side**2 == len(numbers) and len(set(numbers[:: side + 1])) == 1:
+        if visits == side or side % 2:
+            check_city_count(place, side, matrix=True)
+            return Instance.from_matrix(numbers.reshape(side, side), name=place)
+        if not visits:
+            raise InputError(
+                f"{place}: this may be a matrix of {side} cities, or {len(numbers) // 2} points; "
+                "count the cities after `output`, as in 1 2 3"
+            )
+    if len(numbers) % 2:
+        raise InputError(f"{place}: {len(numbers)} numbers are not pairs of x and y")
+    check_city_count(place, len(numbers) // 2)
+    return Instance.from_coordinates(numbers.reshape(-1, 2), name=place)

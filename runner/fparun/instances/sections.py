@@ -44,7 +44,8 @@ _KEYWORD_LINE = re.compile(
     re.IGNORECASE | re.MULTILINE | re.ASCII,
 )
 _SIGNATURE = re.compile(
-    r"^[^\S\n]*+(?:(?:NODE_COORD|TOUR)_SECTION|EDGE_WEIGHT_TYPE|DIMENSION[^\S\n]*+:)",
+    r"^[^\S\n]*+(?:(?:NODE_COORD|TOUR)_SECTION|EDGE_WEIGHT_TYPE|DIMENSION[^\S\n]*+:"
+    r"|(?:NAME|TYPE|COMMENT)(?: ++:|: ).*+\s++\d++(?: ++[-+.\de]++){2} *+$)",  # a numbered point
     re.IGNORECASE | re.MULTILINE,
 )
 _NUMBERS_ONLY = re.compile(r"^[^\S\n]*+[-+.]?\d[-+.,;\deE \t]*+$", re.MULTILINE)
@@ -161,7 +162,8 @@ def parse(text: str, source: str) -> TsplibDocument:
         in_section = keyword.endswith("_SECTION")
         if not in_section and _NUMBERS_ONLY.search(text, match.end(), end):
             raise InputError(
-                f"{document.place(line)}: {quoted(keyword)} has numbers below it, but is no section"
+                f"{document.place(line)}: {quoted(keyword)} has numbers below it, but is no "
+                "section; a line such as NODE_COORD_SECTION is missing"
             )
         if keyword in KEYWORDS:
             body = text[match.start(3) : end] if in_section else match[3]

@@ -1,4 +1,4 @@
-"""Writes tours as TSPLIB .tour files or CSV tables."""
+"""Reads and writes TSPLIB .tour files, and writes tours as CSV tables."""
 
 import csv
 import io
@@ -9,6 +9,7 @@ import numpy as np
 from fpaco.arrays import Cities, Int64s
 from fpaco.instance import Instance
 from fpaco.metrics import decimal_degrees
+from fparun.instances.sections import TsplibDocument
 
 END_OF_TOUR = -1
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -30,6 +31,23 @@ def node_numbers(instance: Instance) -> Int64s:
 def format_length(length: float) -> str:
     """A tour length as text: an integer in full, any other to seven significant digits."""
     return f"{length:.0f}" if length.is_integer() or length >= 1e7 else f"{length:.7g}"
+
+
+def read_tour(document: TsplibDocument, instance: Instance) -> Int64s:
+    """The tour in a .tour file, which has the cities' own numbers, as positions from 0."""
+    visits = document.numbers("TOUR_SECTION", limit=instance.cities + 3)
+    visits = visits[visits != END_OF_TOUR]
+    if len(visits) > 1 and visits[0] == visits[-1]:
+        visits = visits[:-1]
+    numbers = node_numbers(instance)
+    if not np.array_equal(np.sort(visits), np.sort(numbers)):
+        raise document.error(
+            "TOUR_SECTION",
+            f"the tour does not visit each of the {instance.cities:,} cities of {instance.name} "
+            f"once, by their numbers from {numbers.min()} to {numbers.max()}",
+        )
+    order = np.argsort(numbers)
+    return order[np.searchsorted(numbers[order], visits)]
 
 
 def as_tsplib(instance: Instance, tour: Cities) -> str:

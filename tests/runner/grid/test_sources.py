@@ -65,6 +65,14 @@ def test_entries_of_one_instance_add_up_and_are_written_back(read):
         ",instance,cost\n0,a,1200.0\n1,b,24.5",
         'length,name\n"1,200",a\n24.5,b',
         "| name | length |\n|---|---|\n| a | 1200 |\n| b | 24.5 |",
+        "name,cities,length\nother,7,-\na,3,1200\nb,3,24.5",
+        "name,type,cities,length\nother,GEO,7,\na,ATT,3,1200\nb,ATT,3,24.5",
+        "Instance,Cities,Tour,Best bound\na,3,1200,1100\nb,3,24.5,20",
+        "name;best time (s);objective value\na;9;1200\nb;8;24,5",
+        "name,optimal,length (km)\na,yes,1200\nb,no,24.5",
+        "name,lower bound,upper bound\na,1100,1200\nb,20,24.5",
+        "a : [1100,1200]\nb : [20, 24.5]",
+        "Optimal solutions\nother : -\na : 1200 (CEIL_2D)\nb : 24.5",
     ],
 )
 def test_a_table_of_lengths_as_people_keep_it(read, table):
@@ -78,6 +86,14 @@ def test_a_table_of_lengths_as_people_keep_it(read, table):
         ("a,12", "has no row for b"),
         ("a,12\nb,24\na,13", "line 3: 'a' has another length"),
         ("a,3,12\nb,3,24", "which column is the length"),
+        ("a,3,-\nb,3,24", "which column is the length"),
+        ("name,cities\na,3\nb,3", "which column is the length; head it `length`"),
+        ("name,best time (s)\na,3\nb,4", "which column is the length"),
+        ("name,optimal (%)\na,30\nb,40", "which column is the length"),
+        ("name,length,best known\na,13,12\nb,25,24", "'length' and 'best known' could each"),
+        ("name best bound\na 10\nb 20", "line 2: .*spaces"),
+        ("cities length\na 3 12\nb 3 24", "line 2: .*spaces"),
+        ("name cities length time\na 3 12 1\nb   24 2", "line 3: .*spaces"),
         ("name,length\na,1,200\nb,24", "is there a comma in a number"),
         ("a,12\nb,many", "line 2: 'many' is not a number"),
         ("a,12\nb,-1", "a length is above 0"),
@@ -87,6 +103,24 @@ def test_a_table_of_lengths_as_people_keep_it(read, table):
 def test_a_wrong_table_of_lengths_is_refused(read, table, cause):
     with pytest.raises(InputError, match=f"line 1: lengths.txt.*{cause}"):
         read("{file: '*.csv', best_known: lengths.txt}", table)
+
+
+def test_an_unknown_first_length_is_not_the_city_count(read):
+    grid = read("{file: '*.csv', best_known: lengths.txt}", "name,cities,length\na,3,-\nb,3,24")
+    assert [instance.best_known for instance in grid.instances] == [None, 24]
+
+
+def test_a_tour_file_gives_the_length_of_its_tour(read):
+    nodes = "10 0 0\n20 0 3\n30 4 3\n40 4 0"
+    Path("box.tsp").write_text(f"EDGE_WEIGHT_TYPE: EUC_2D\nNODE_COORD_SECTION\n{nodes}")
+    entry = "{file: box.tsp, best_known: lengths.txt}"
+    tour = "COMMENT : length 99\nTYPE : TOUR\nTOUR_SECTION\n{}\nEOF"
+    for visits in ("10 30 20 40 -1", "10\n30\n20\n40\n-1\n-1", "10 30 20 40 10"):
+        assert read(entry, tour.format(visits)).instances[0].best_known == 18
+    with pytest.raises(InputError, match=r"lengths\.txt: line 3: .* each of the 4 cities of box"):
+        read(entry, tour.format("10 30 20 -1"))
+    with pytest.raises(InputError, match="a tour is of one instance, but it is given for a and b"):
+        read("{file: '*.csv', best_known: lengths.txt}", tour.format("1 3 2 -1"))
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ from fparun.instances import load_instances
 POINTS = np.random.default_rng(0).random((3, 5, 2))
 MATRICES = np.random.default_rng(0).random((3, 5, 5)) * (1 - np.eye(5))
 SQUARE = "0 0 0 0.5 0.5 0.5 0.5 0"
+FLAT_MATRIX = "0 1 2 3 4 0 5 6 7 8 0 9 10 11 12 0"
 
 
 def saved(save, *arrays, **named):
@@ -74,6 +75,9 @@ WRONG_FILES = {
     "line 2: the word `output` is missing": f"{SQUARE} output 1 2 3 4 1\n0 0 0",
     "line 1: 9 numbers are not pairs": f"{SQUARE} 1 output 1 2 3 4 1",
     "line 1: the tour after `output` does not visit": f"{SQUARE} output 1 2 2 4 1",
+    "line 1: this may be a matrix of 4 cities, or 8 points": f"{FLAT_MATRIX} output",
+    "'tour_lens' has 2 numbers, but": saved(np.savez, a=POINTS, tour_lens=[2.0, 3.0]),
+    "line 2: .*NODE_COORD_SECTION is missing": "NAME : a\nTYPE : TSP\n1 0 0\n2 0 3\n3 4 0",
 }
 
 
@@ -84,12 +88,26 @@ def test_a_wrong_file_is_refused_with_its_cause(load_all, cause):
 
 
 @pytest.mark.parametrize(
-    ("tour", "length"), [("1 2 3 4 1 ", 2), ("2 3 4 1", 2), ("0 1 2 3 0", 2), ("", None)]
+    ("tour", "length"),
+    [
+        *(("1 4 3 2 1 ", 2), ("2 3 4 1", 2), ("0 3 2 1 0", 2)),
+        *(("", None), ("1 2 3 4 1", None), ("0 1 2 3", None)),
+    ],
 )
 def test_the_tour_on_a_line_gives_the_best_known_length(load_all, tour, length):
     (instance,) = load_all(f"# a square\n{SQUARE} output {tour}\n")
     assert (instance.name, instance.cities, instance.optimum) == ("many", 4, None)
     assert instance.best_known == length
+
+
+def test_a_line_may_hold_a_matrix(load_all):
+    (instance,) = load_all(f"{FLAT_MATRIX} output 1 3 2 4 1")
+    assert (instance.cities, instance.symmetric, instance.best_known) == (4, False, 2 + 8 + 6 + 10)
+
+
+def test_an_archives_tour_lens_are_the_best_known_lengths(load_all):
+    content = saved(np.savez, node_coords=POINTS, tour_lens=[[2.5], [0], [np.nan]])
+    assert [instance.best_known for instance in load_all(content)] == [2.5, None, None]
 
 
 def test_a_line_may_be_longer_than_a_tables_row(load_all):
@@ -101,7 +119,7 @@ def test_a_line_may_be_longer_than_a_tables_row(load_all):
 def test_a_file_of_many_is_a_set_in_a_grid_and_too_many_for_solve(grid_file, fparun):
     np.save("tsp5.npy", POINTS)
     Path("lengths.csv").write_text("tsp5-1,4\ntsp5-2,5\ntsp5-3,-")
-    Path("lines.txt").write_text(f"{SQUARE} output 1 2 3 4 1\n0 0 3 0 3 4 output 1 2 3 1\n")
+    Path("lines.txt").write_text(f"{SQUARE} output 1 4 3 2 1\n0 0 3 0 3 4 output 1 3 2 1\n")
     path = grid_file("instances: [{file: tsp5.npy, best_known: lengths.csv}, lines.txt]")
     instances = read_grid(path, Placement("cpu")).instances
     assert [(each.name, each.set_name, each.best_known) for each in instances] == [

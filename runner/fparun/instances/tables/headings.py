@@ -88,7 +88,7 @@ def read_header(sheet: Sheet, header: Row) -> Columns:
     columns = Columns(metric, tuple(axes), name, len(header.cells), next(iter(z_columns), None))
     if metric is Metric.EUCLIDEAN:
         return columns
-    if all(MINUTE_WORDS.intersection(_words(header.cell(at + 1))) for at in axes):
+    if all(MINUTE_WORDS.intersection(heading_words(header.cell(at + 1))) for at in axes):
         raise sheet.error(header.line, "degrees and minutes belong in one cell, such as 3°42'W")
     return columns._replace(hemispheres=tuple(_hemispheres(sheet, header, axes, lettered)))
 
@@ -153,12 +153,12 @@ def _metrics(row: Row) -> list[Metric]:
 
 def columns_headed(row: Row, wanted: set[str]) -> list[int]:
     """The columns headed by a wanted word, or else by a phrase with one, such as "stop_lat"."""
-    headings = [_words(cell) for cell in row.cells]
+    headings = [heading_words(cell) for cell in row.cells]
     whole = [at for at, words in enumerate(headings) if "".join(words) in wanted]
     return whole or [at for at, words in enumerate(headings) if wanted.intersection(words)]
 
 
-def _words(heading: str) -> list[str]:
+def heading_words(heading: str) -> list[str]:
     """The words of a heading in lower-case ASCII, split at punctuation and camel case."""
     unaccented = unicodedata.normalize("NFKD", heading).encode("ascii", "ignore").decode()
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", unaccented)]
