@@ -37,7 +37,7 @@ def verify(
 ) -> None:
     """Measure every stored tour again, and replay the runs of the built-in algorithms.
 
-    Without --run-code, it runs no code from the folder. Exit status 1 names each row that differs.
+    Without --run-code, it runs no code from the folder. Exit status 1 names each row that fails.
     """
     from fpaco.cuda.devices import choose_device
     from fparun.verification.folder import Verdict, Verification

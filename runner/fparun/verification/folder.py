@@ -19,6 +19,7 @@ from fpaco.scaling import scale_of
 from fparun.columns import PARAMETERS, STOPS, Row, solver_revision
 from fparun.gaps import ROUNDING, gap_percent
 from fparun.grid.plan import case_key, run_id
+from fparun.instances.limits import MAX_MATRIX_CITIES
 from fparun.setting_text import parse_setting
 from fparun.solvers.lookup import find_solver
 from fparun.solvers.runner import Runner
@@ -55,14 +56,14 @@ class Verdict(StrEnum):
         "only measured again: of a function with a time limit, whose tour depends on the clock"
     )
     OTHER_REVISION = "only measured again: of another revision than the one installed"
-    NO_INSTANCE = "not checked: a folder does not keep so large a matrix"
+    NO_INSTANCE = "not checked: the folder lacks the instance"
     NO_TOUR = "not checked: the run did not finish"
     NOT_LOADED = "not replayed: the solver's code or data is missing or differs"
     DIFFERS = "found to differ"
 
     @property
     def fails(self) -> bool:
-        return self in (Verdict.NOT_LOADED, Verdict.DIFFERS)
+        return self in (Verdict.NO_INSTANCE, Verdict.NOT_LOADED, Verdict.DIFFERS)
 
 
 class Difference(NamedTuple):
@@ -92,11 +93,9 @@ class Verification:
             instance = self._instance(str(row["instance_digest"]))
             if row["status"] != "ok":
                 verdict = Verdict.NO_TOUR
-            elif instance is None and (row["cities"] or 0) ** 2 > MAX_KEPT_NUMBERS:
-                verdict = Verdict.NO_INSTANCE
             elif instance is None:
-                verdict = Verdict.DIFFERS
-                yield Difference(row, "the folder's copy of its instance is missing or damaged")
+                verdict = Verdict.NO_INSTANCE
+                yield Difference(row, _why_missing(row["cities"] or 0))
             elif cause := _fault(row, instance):
                 verdict = Verdict.DIFFERS
                 yield Difference(row, cause)
@@ -171,6 +170,12 @@ class Verification:
             rows = self._rows.iloc[list(positions[start : start + ROWS_AT_A_TIME])]
             for values in rows.astype(object).where(rows.notna(), None).to_numpy():
                 yield dict(zip(_COLUMNS, values, strict=True))
+
+
+def _why_missing(cities: int) -> str:
+    cause = "the folder's copy of its instance is missing or damaged"
+    may_be_left_out = MAX_KEPT_NUMBERS < cities**2 <= MAX_MATRIX_CITIES**2
+    return f"{cause}, or is a matrix too large to be kept" if may_be_left_out else cause
 
 
 def _fault(row: Row, instance: Instance) -> str | None:

@@ -122,6 +122,14 @@ def test_a_changed_or_missing_instance_fails_its_rows(fparun, swept):
     assert [result.out.count(cause) for cause in ("has been changed", "is missing")] == [2, 2]
 
 
+def test_a_large_instance_that_is_missing_does_not_pass(fparun, grid_file, local_pool):
+    grid = grid_file("instances: uniform-2001-s1\ngrid: {algorithm: 'mine:shuffle'}")
+    assert fparun("sweep", "--grid", grid, "--out", OUT, "--repetitions", 1).status == 0
+    instance_path(OUT, load_results(OUT)["instance_digest"].iloc[0]).unlink()
+    result = fparun("verify", OUT)
+    assert (result.status, "1 row not checked" in result.out) == (1, True)
+
+
 def test_the_folders_own_instance_loads_with_its_metric(swept):
     row = swept().iloc[0]
     instance = load_instance(path := instance_path(OUT, row["instance_digest"]))
