@@ -5,6 +5,7 @@ import re
 import subprocess
 import time
 import tomllib
+from collections import Counter
 from contextlib import contextmanager
 from fnmatch import fnmatch
 from pathlib import Path
@@ -40,6 +41,19 @@ def test_the_cluster_file_passes_rays_schema(config):
     from ray.autoscaler._private.util import validate_config
 
     validate_config(config)
+
+
+def test_the_guide_names_the_quotas_that_the_cluster_file_needs(config):
+    vcpus = Counter()
+    for node in config["available_node_types"].values():
+        if "InstanceMarketOptions" in node["node_config"]:
+            family, _, size = node["node_config"]["InstanceType"].partition(".")
+            each = 4 * int(size.removesuffix("xlarge") or 1)
+            quota = "G and VT" if family.startswith("g") else "Standard"
+            vcpus[quota] += each * node["max_workers"]
+    guide = (ROOT / "docs/guides/aws.md").read_text(encoding="utf-8")
+    quotas = re.findall(r"All (G and VT|Standard).* Spot Instance Requests \| (\d+)", guide)
+    assert {name: int(count) for name, count in quotas} == vcpus
 
 
 def test_the_cluster_files_versions_are_the_projects(config):
