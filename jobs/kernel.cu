@@ -3,6 +3,20 @@
 
 #include "fpaco/plugin/iteration.cuh"
 
+// Starts from a random tour, since some files list their cities in an optimal order.
+INLINED void shuffle(const Run& run) {
+  int* tour = run.best_tour;
+  for (int place = 1; place < run.cities; place++) {
+    const int other = random_bits(run.seed, 0, 0, 1 + place) % (place + 1);
+    const int city = tour[place];
+    tour[place] = tour[other];
+    tour[other] = city;
+  }
+  for (int place = 0; place < run.cities; place++) {
+    run.length[0] += run.distances[tour[place] * run.cities + tour[(place + 1) % run.cities]];
+  }
+}
+
 // The first and last place of a stretch of the tour, and the gain from reversing it.
 struct Move {
   int first, last;
@@ -24,6 +38,7 @@ INLINED i64 iterate(const Run& run, int iteration) {
   // The least key is the largest gain, and of equal gains the first move, as on the CPU.
   constexpr u64 NO_GAIN = 1ull << 40, MAX_MOVES = 65536;
   __shared__ u64 best;
+  if (threadIdx.x == 0 && iteration == 0) shuffle(run);
   if (threadIdx.x == 0) best = NO_GAIN * MAX_MOVES;
   __syncthreads();
   for (int move = threadIdx.x; move < run.moves; move += THREADS) {

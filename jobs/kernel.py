@@ -13,8 +13,18 @@ from fpaco.plugin import Parameter, compiled, new_algorithm, random_bits
 
 def arrays(distances: np.ndarray, parameters: Any) -> dict[str, np.ndarray]:
     """A run's own arrays. Its `best_tour` is given, and starts as 0, 1, 2 and so on."""
-    tour = np.arange(len(distances))
-    return {"length": np.array([distances[tour, np.roll(tour, -1)].sum(dtype=np.int64)])}
+    return {"length": np.zeros(1, np.int64)}
+
+
+@compiled
+def shuffle(run: Any) -> None:
+    """Starts from a random tour, since some files list their cities in an optimal order."""
+    tour = run.best_tour
+    for place in range(1, run.cities):
+        other = random_bits(run.seed, 0, 0, 1 + place) % (place + 1)  # moves use counters 0 and 1
+        tour[place], tour[other] = tour[other], tour[place]
+    for place in range(run.cities):
+        run.length[0] += run.distances[tour[place], tour[(place + 1) % run.cities]]
 
 
 @compiled
@@ -31,6 +41,8 @@ def random_move(run: Any, iteration: int, move: int) -> tuple[int, int, int]:
 @compiled
 def iterate(run: Any, iteration: int) -> int:
     """One iteration. It returns the length of `run.best_tour`."""
+    if iteration == 0:
+        shuffle(run)
     first, last, gain = 0, 0, 0
     for move in range(run.moves):
         candidate = random_move(run, iteration, move)

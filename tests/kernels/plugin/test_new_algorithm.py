@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from benchmarks.gpu_check.cases import make_instance
 from fpaco.cuda.devices import choose_device
 from fpaco.cuda.launch import KernelSpec
 from fpaco.errors import InputError, SelfTestError
+from fpaco.instance import Instance
 from fpaco.stop import Stop
 from tests.emulation.host import Host
 from tests.kernels.cuda.compiling import compile_for
@@ -28,6 +30,15 @@ def test_compiled_and_plain_python_agree_and_stop_at_a_target(tmp_path):
     known = replace(FIRST, optimum=lengths[1])
     ((_, early),) = outcomes(module, "cpu", [(known, RUNS[2][1])], stop=Stop(6, target_gap=0.01))
     assert len(early) == 2 < len(lengths)
+
+
+def test_the_example_gains_nothing_from_cities_in_an_optimal_order(tmp_path):
+    angles = np.linspace(0, 2 * np.pi, 40, endpoint=False)
+    circle = Instance.from_coordinates(np.c_[np.cos(angles), np.sin(angles)])
+    module = edited("kernel", tmp_path, [PLAIN_PYTHON])
+    (one, first), (other, second) = outcomes(module, "cpu", [(circle, {"moves": 1})] * 2)
+    assert min(first + second) > 4 * circle.length(np.arange(40))
+    assert one != other
 
 
 def test_an_algorithm_with_no_cpu_search_refuses_the_cpu(tmp_path):
