@@ -94,7 +94,8 @@ class Resources:
         # A Slurm job cannot grow, so this node shows which devices it has.
         may_grow = self.address not in (None, slurm.ADDRESS)
         cores = None if may_grow else len(machine.separate_cores())
-        placement = Placement(self.device, may_grow, self.skip_unavailable, cores)
+        elsewhere = self.address == slurm.ADDRESS and slurm.has_gpus_only_elsewhere()
+        placement = Placement(self.device, may_grow or elsewhere, self.skip_unavailable, cores)
         return read_grid(Path(path), placement, repetitions, self.deadline)
 
     @contextmanager

@@ -11,7 +11,7 @@ from unittest import mock
 
 from fpaco.cuda import nvidia
 from fpaco.errors import InputError
-from fparun.cluster import private, slurm
+from fparun.cluster import private, slurm, slurm_job
 from fparun.cluster.private import PrivateRay
 
 CONNECT_SECONDS = 10
@@ -112,7 +112,7 @@ def _check_reachable(address: str) -> None:
 def parse_address(address: str) -> tuple[str, int] | None:
     """The host and port of a cluster's address, or None for `auto` and `slurm`."""
     if address == slurm.ADDRESS:
-        slurm.job_nodes()
+        slurm_job.enter()
     if address in ("auto", slurm.ADDRESS):
         return None
     host, _, port = address.rpartition(":")

@@ -10,13 +10,14 @@ import socket
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest import mock
 
-from fpaco.errors import InputError
-from fparun.cluster import private
+from fpaco.cuda import nvidia
+from fparun.cluster import private, slurm_job
+from fparun.cluster.slurm_job import JobNode
 from fparun.errors import SweepError
 
 log = logging.getLogger(__name__)
@@ -31,14 +32,9 @@ JOIN_SECONDS = 600.0
 STOP_SECONDS = 15.0
 
 
-def job_nodes() -> int:
-    """The number of the job's nodes."""
-    if not {"SLURM_JOB_NUM_NODES", "SLURMD_NODENAME"} <= os.environ.keys():
-        raise InputError(
-            "--address slurm works on a node of a Slurm job; `fparun init slurm` writes a script "
-            "for sbatch"
-        )
-    return int(os.environ["SLURM_JOB_NUM_NODES"])
+def has_gpus_only_elsewhere() -> bool:
+    """Whether the job has GPUs, though this process was given none of them."""
+    return not os.getenv(nvidia.VISIBLE_DEVICES) and any(node.gpus for node in slurm_job.nodes())
 
 
 @contextmanager
@@ -46,20 +42,21 @@ def running() -> Iterator[None]:
     """Connects to a Ray that ends with the context. `ENVIRONMENT` must be in force."""
     import ray
 
-    nodes = job_nodes()
+    nodes = slurm_job.nodes()
     with ExitStack() as stack:
         folder = stack.enter_context(private.temporary_folder())
         stack.callback(ray.shutdown)
-        address = _start_head(folder)
-        spread = [f"--nodes={nodes}", f"--ntasks={nodes}", "--ntasks-per-node=1"]
-        options = ["--cpu-bind=none", "--export=ALL", "--kill-on-bad-exit=0", "--wait=0"]
-        step = subprocess.Popen(
-            ["srun", *spread, *options, sys.executable, "-m", NODE_MODULE, address],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.DEVNULL,
-        )
-        stack.callback(_stop, step)
-        _wait_for_nodes(nodes, step)
+        address = _start_head(folder, slurm_job.own_address(nodes))
+        steps: dict[JobNode, subprocess.Popen[bytes]] = {}
+        stack.callback(_stop, steps.values())
+        for node in nodes:
+            steps[node] = subprocess.Popen(
+                node.srun([sys.executable, "-m", NODE_MODULE, address]),
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                env=slurm_job.step_environment(),
+            )
+        _wait_for_nodes(steps)
         yield
 
 
@@ -80,16 +77,15 @@ def address_towards(peer: str) -> Iterator[str]:
         yield host
 
 
-def _start_head(folder: str) -> str:
+def _start_head(folder: str, own_address: str) -> str:
     """Starts the head on free ports, and returns its address."""
     import ray
 
-    peer = _another_node()
     # Slurm sends SIGTERM to every process. The head must answer until the rows are saved, so it
     # inherits a mask that blocks the signal.
     mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGTERM})
     try:
-        with private.without_api_server(), address_towards(peer) as host:
+        with private.without_api_server(), address_towards(own_address) as host:
             context: Any = ray.init(
                 address="local",
                 num_cpus=0,
@@ -108,36 +104,33 @@ def _start_head(folder: str) -> str:
     return str(context["gcs_address"])
 
 
-def _another_node() -> str:
-    """The address at which Slurm reaches another of the job's nodes, or else this one."""
-    command = ["sinfo", "--noheader", "--Node", "--all", "--format=%N %o"]
-    nodes = f"--nodes={os.environ['SLURM_JOB_NODELIST']}"
-    listing = subprocess.check_output([*command, nodes], text=True)
-    hosts = dict(line.split() for line in listing.splitlines())
-    own = hosts.pop(os.environ["SLURMD_NODENAME"])
-    return next(iter(hosts.values()), own)
-
-
-def _wait_for_nodes(nodes: int, step: "subprocess.Popen[bytes]") -> None:
+def _wait_for_nodes(steps: "dict[JobNode, subprocess.Popen[bytes]]") -> None:
     import ray
 
     deadline = time.monotonic() + JOIN_SECONDS
-    while (joined := sum(node["Alive"] for node in ray.nodes()) - 1) < nodes:  # type: ignore[no-untyped-call]
-        if step.poll() is not None or time.monotonic() > deadline:
+    while (joined := sum(node["Alive"] for node in ray.nodes()) - 1) < len(steps):  # type: ignore[no-untyped-call]
+        if ended := [node.name for node, step in steps.items() if step.poll() is not None]:
+            raise SweepError(f"Ray did not start on the node {ended[0]}; srun has printed why")
+        if time.monotonic() > deadline:
             raise SweepError(
-                f"Ray started on {joined} of the job's {nodes} nodes; each must see this Python, "
-                "and reach the others on any port"
+                f"Ray started on {joined} of the job's {len(steps)} nodes; each must reach the "
+                "others on any port"
             )
         time.sleep(0.2)
     offered = ray.cluster_resources()
     cpus, gpus = offered.get("CPU", 0), offered.get("GPU", 0)
-    log.info("Slurm job: nodes %d, CPU workers %d, GPUs %d.", nodes, cpus, gpus)
+    if gpus < (held := sum(node.gpus for node in steps)):
+        log.warning("The job holds %d GPUs, but Slurm shows only %d to CUDA.", held, gpus)
+    log.info("Slurm job: nodes %d, CPU workers %d, GPUs %d.", len(steps), cpus, gpus)
 
 
-def _stop(step: "subprocess.Popen[bytes]") -> None:
+def _stop(steps: "Collection[subprocess.Popen[bytes]]") -> None:
     """Asks the nodes to clean up. `srun` itself would answer SIGTERM by killing them."""
-    step.send_signal(signal.SIGUSR1)
-    try:
-        step.wait(STOP_SECONDS)
-    except subprocess.TimeoutExpired:
-        step.terminate()
+    for step in steps:
+        step.send_signal(signal.SIGUSR1)
+    deadline = time.monotonic() + STOP_SECONDS
+    for step in steps:
+        try:
+            step.wait(max(0, deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            step.terminate()
