@@ -14,6 +14,13 @@ from fparun.storage.repeats import on_shared_gpu
 _CASE = ["instance_digest", "setting", "revision"]
 _TIMING = ["seconds", "setup_seconds", "batch", "batch_capacity"]
 
+RUN_OVERHEAD_SECONDS = 2.5e-3
+"""What the smallest run costs: its set-up, and scoring and sending its row."""
+SETUP_SECONDS_PER_CITY = 5e-6
+SETUP_SECONDS_PER_EDGE = 1e-7
+MAX_DENSE_CITIES = 10_000
+"""An algorithm that takes no more cities than this sets up tables of all the edges."""
+
 
 @dataclass
 class Forecast:
@@ -43,11 +50,19 @@ def forecast(missing: Iterable[Run], parts: Sequence[Part]) -> dict[str, Forecas
             total.measured[timing.device_name] += count
             total.fuller_launches |= batch > 2 * timing.batch
         elif case.estimated_seconds:
-            total.seconds += count * case.estimated_seconds
+            total.seconds += count * (case.estimated_seconds + _overhead(case))
             total.estimated += count
         else:
             total.unknown += count
     return dict(sorted(forecasts.items()))
+
+
+def _overhead(case: Case) -> float:
+    """Rough seconds of a run outside its iterations."""
+    cities = case.instance.cities
+    is_dense = (case.setting.solver.max_cities or math.inf) <= MAX_DENSE_CITIES
+    edges = cities**2 if is_dense else 0
+    return RUN_OVERHEAD_SECONDS + cities * SETUP_SECONDS_PER_CITY + edges * SETUP_SECONDS_PER_EDGE
 
 
 class _Timing(NamedTuple):

@@ -4,6 +4,8 @@ from datetime import UTC, datetime
 
 import pytest
 
+from fparun.grid.plan import plan_runs
+from fparun.scheduler.forecast import forecast as forecasts
 from fparun.sweeping import Resources
 from tests.runner.storage.folders import OUT, save
 
@@ -29,6 +31,23 @@ def test_a_new_folder_gets_the_declared_costs(forecast):
     assert "11 runs by declared costs" in said
     assert "11 runs left out" in said
     assert "--repetitions 1" in said
+
+
+@pytest.mark.parametrize(
+    ("instance", "algorithm", "runs", "least", "most"),
+    [
+        ("uniform-20-s1", "fpaco", 2000, 2, 20),
+        ("uniform-1000-s1", "fpaco", 100, 5, 50),
+        ("uniform-20000-s1", "fpaco-large", 100, 5, 50),
+    ],
+)
+def test_short_runs_cost_their_set_up_and_overhead(
+    grid_file, instance, algorithm, runs, least, most
+):
+    entry = f"{{algorithm: {algorithm}, device: cpu, ants: 1, iterations: 1}}"
+    grid = Resources().read_grid(grid_file(f"instances: {instance}\ngrid: {entry}"), runs)
+    planned = plan_runs(grid.instances, grid.settings, range(runs), grid.seed)
+    assert least < forecasts(planned, [])["cpu"].seconds < most
 
 
 def test_an_unknown_cost_is_not_zero(forecast):
