@@ -47,7 +47,7 @@ def read_tour(document: TsplibDocument, instance: Instance) -> Int64s:
             f"once, by their numbers from {numbers.min()} to {numbers.max()}",
         )
     order = np.argsort(numbers)
-    return order[np.searchsorted(numbers[order], visits)]
+    return order.take(np.searchsorted(numbers[order], visits))
 
 
 def as_tsplib(instance: Instance, tour: Cities) -> str:
