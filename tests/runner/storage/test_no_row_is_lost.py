@@ -17,7 +17,7 @@ from fparun.storage.reader import load_results
 from fparun.sweeping import runs_of
 from tests.runner.storage.object_store import ObjectStore
 
-STEPS, RUNS = 30, 24
+STEPS, RUNS = 24, 48
 OUTCOMES = [
     {"status": "failed"},
     {"status": "ok", "gpu_shared": True},
@@ -53,7 +53,7 @@ class World:
         self.held = {place: Held() for place in (*self.folders, Path("backup"), REMOTE)}
         self.writers = []
         self.time = 0
-        self.steps = [self.start, self.work, self.work, self.work, self.finish, self.copy]
+        self.steps = [self.start, self.work, self.work, self.finish, self.copy, self.copy_back]
 
     def between_writes(self):
         if (luck := self.random.random()) < 0.02:
@@ -94,6 +94,17 @@ class World:
             shutil.copytree(source, target, dirs_exist_ok=True)
             self.held[target].gain(self.held[source])
 
+    def copy_back(self):
+        """Copies a running sweep's results away, and back when they have grown."""
+        place = self.grow()
+        shutil.copytree(place, early := Path(f"early-{self.time}"))
+        self.grow()
+        shutil.copytree(early, place, dirs_exist_ok=True)
+
+    def grow(self):
+        self.work()
+        return self.writers[-1].folder
+
     def check(self, folder):
         if not (held := self.held[folder]).ranks:
             return
@@ -119,7 +130,7 @@ class BucketWorld(World):
         super().__init__(seed, grids)
         bucket = Bucket("s3", "bucket", "run")
         self.copies = {folder: LocalCopy(bucket, folder) for folder in self.folders}
-        self.steps += [self.upload, self.upload]
+        self.steps += [self.upload]
 
     def start(self, folder=None):
         folder = folder or self.random.choice(self.folders)
@@ -130,8 +141,12 @@ class BucketWorld(World):
         self.held[folder].gain(before)
         super().start(folder)
 
-    def upload(self):
-        folder = self.random.choice(self.folders)
+    def grow(self):
+        self.upload(super().grow())
+        return REMOTE
+
+    def upload(self, folder=None):
+        folder = folder or self.random.choice(self.folders)
         self.copies[folder].upload()
         self.held[REMOTE].gain(self.held[folder])
 
@@ -177,7 +192,7 @@ def test_no_order_of_sweeps_kills_and_copies_loses_a_row(
     for step in range(1, STEPS + 1):
         with suppress(Killed):
             world.random.choice(world.steps)()
-        if step % 10 == 0:
+        if step % 8 == 0:
             for place in world.held:
                 world.check(place)
 
