@@ -95,7 +95,8 @@ def test_a_bare_machine_times_every_variant_and_keeps_no_emulated_time(tmp_path)
     assert {row["status"] for row in record["equality"] + record["timings"]} == {"ok"}
     labels = [*map(str, DEFAULT_VARIANTS), "mmas-rwm-bt 32 candidates"]
     timed = {(row["label"], row["mode"]) for row in record["timings"] if row["mode"] != "cpu"}
-    assert timed == {(label, mode) for label in labels for mode in ("solo", "batched")}
+    every_mode = {(label, mode) for label in labels for mode in ("solo", "batched")}
+    assert timed == every_mode - {("fpaco-large", "batched")}
     assert "seconds" not in json.dumps(record["timings"])
     assert "ns a step" not in result.stdout
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fpaco import Instance
+from fpaco import Instance, Metric
 from fpaco.algorithm import Choice, Parameter, Value
 from fpaco.algorithms import ALGORITHMS
 from fpaco.cuda import selftest
@@ -22,6 +22,11 @@ from fpaco.loading import cpu_search
 from fpaco.search import Batch, Colony
 
 KINDS = ("plane", "asymmetric", "duplicates", "far clusters")
+METRIC_KINDS = (
+    *("EUC_2D", "wide EUC_3D", "CEIL_2D", "ATT", "MAN_3D", "MAX_2D", "GEO", "GREAT_CIRCLE"),
+    "matrix",
+)
+"""With `KINDS`, one for each way in which `fpaco-large` computes a distance."""
 SIZES_AROUND_A_WARP = (2, 3, 31, 32, 33)
 ANT_COUNTS = (1, 33, 200)
 TYPICAL_SIZE = 33
@@ -31,6 +36,8 @@ ROUND_SIZES = (128, 256)
 MAX_SIZE = 1024
 """Every size up to this is planned. Larger ones are only in `large_cases`."""
 MAX_VALUES_OF_A_SWITCH = 4
+MAX_CHUNK_OF_LARGE = 2
+"""`fpaco-large` has dear iterations, and on a small instance it restarts after a few."""
 
 Shape = tuple[bool, int]
 """Whether a case is crowded, and its city count."""
@@ -68,6 +75,7 @@ VARIANTS = DEFAULT_VARIANTS + [
     for variant in DEFAULT_VARIANTS
     if values.keys() <= set(ALGORITHMS[variant.algorithm].kernel_parameters)
 ]
+LARGE_VARIANT = Variant("fpaco-large", None)
 
 
 @dataclass(frozen=True)
@@ -83,6 +91,11 @@ class Case:
     """Whether the first colony reaches its target on the way, while the others go on."""
     crowded: bool = False
     """Whether it runs on the kernels of a batch that is `CROWD` times as large."""
+
+    def __post_init__(self) -> None:
+        if self.variant == LARGE_VARIANT:
+            chunks = tuple(min(count, MAX_CHUNK_OF_LARGE) for count in self.chunks)
+            object.__setattr__(self, "chunks", chunks)
 
     def __str__(self) -> str:
         ants = "+".join(map(str, self.ants))
@@ -189,6 +202,18 @@ def large_cases(variant: Variant) -> Iterator[Case]:
         yield Case(variant, largest, (2,), "duplicates", (2,))
 
 
+def metric_cases() -> Iterator[Case]:
+    """The kernels of `fpaco-large` are compiled for their instance's metric."""
+    for seed, kind in enumerate(METRIC_KINDS):
+        yield Case(LARGE_VARIANT, 40, (20,), kind, (1, 2), seed)
+
+
+def many_edits_cases() -> Iterator[Case]:
+    """`fpaco-large` with thousands of edits to merge. They are too dear for the emulator."""
+    yield Case(LARGE_VARIANT, 5000, (5000, 600), "EUC_2D", (1, 2))
+    yield Case(LARGE_VARIANT, 1500, (3000,), "asymmetric", (1, 2))
+
+
 def card_here() -> DeviceProperties:
     from fpaco.cuda import gpu
 
@@ -201,6 +226,12 @@ def make_instance(kind: str, cities: int, seed: int) -> Instance:
     points = generator.random((cities, 2)) * 1000
     if kind == "asymmetric":
         return Instance.from_matrix(generator.integers(0, 30, (cities, cities)), kind)
+    if kind == "matrix":
+        return Instance.from_matrix(Instance.from_coordinates(points).dense(), kind)
+    if kind in METRIC_KINDS:
+        metric = Metric(kind.removeprefix("wide "))
+        side = 80 if metric.spherical else 1e12 if kind.startswith("wide") else 1e4
+        return Instance(kind, metric, generator.uniform(-side, side, (cities, metric.axes)))
     if kind == "duplicates":
         points = points[generator.integers(max(2, cities * 2 // 3), size=cities)]
     elif kind == "far clusters":

@@ -28,6 +28,7 @@ def further_cases(card: DeviceProperties, max_of_a_kind: int | None = None) -> l
         _every_placement(card),
         _of_every_variant(lambda variant: cases.drawn_cases(variant, DRAWN_CASES)),
         _of_every_variant(cases.small_cases),
+        _interleaved([cases.metric_cases(), cases.many_edits_cases()]),
         _of_every_variant(lambda variant: cases.threshold_cases(variant, card)),
         _of_every_variant(cases.large_cases),
     ]

@@ -11,6 +11,7 @@ from benchmarks.gpu_check.cases import DEFAULT_VARIANTS, card_here, make_instanc
 from benchmarks.gpu_check.record import Row, kernel_names
 from fpaco import solving
 from fpaco.algorithms import ALGORITHMS
+from fpaco.algorithms.large import LARGE
 from fpaco.cuda.launch import cuda_search
 from fpaco.search import Batch, Colony, Outcome
 from fpaco.stop import Stop
@@ -18,6 +19,8 @@ from fpaco.stop import Stop
 PAPER = ALGORITHMS["fpaco"]
 PAPER_ANTS = int(PAPER.defaults["ants"])
 MAX_CITIES = 1024
+LARGE_SIZE_FACTOR, LARGE_ITERATIONS = 4, 10
+"""`fpaco-large` is timed on this many times the largest size, with an ant for each city."""
 SIZES = (51, 1000, 200, 16)
 """The timed city counts, the most valuable first in case time runs out."""
 STEPS_PER_ANT = 102_000
@@ -66,7 +69,8 @@ class Timing:
         """The timings of the same runs on the GPU."""
         for layout in ALGORITHMS[self.method.algorithm].layouts or (None,):
             yield replace(self, mode="solo", layout=layout)
-            yield replace(self, mode="batched", layout=layout)
+            if self.method.algorithm != LARGE.name:  # whose one colony fills the card
+                yield replace(self, mode="batched", layout=layout)
 
     def colonies(self) -> int:
         return solving.capacity(self._request([0])) if self.mode == "batched" else 1
@@ -128,12 +132,14 @@ class Workload:
     """The iterations of a run. With None they fall with the city count, to keep the steps equal."""
 
     def cpu_timings(self) -> Iterator[Timing]:
-        """The compared methods at every size, and then the other CUDA algorithms at the first."""
+        """The compared methods at every size, and then each other CUDA algorithm at one."""
         methods = dict.fromkeys(Method(variant.algorithm) for variant in DEFAULT_VARIANTS)
-        others = [method for method in methods if method not in COMPARED]
+        others = [method for method in methods if method not in (*COMPARED, Method(LARGE.name))]
         for cities, method in [*product(self.sizes, COMPARED), *product(self.sizes[:1], others)]:
             iterations = self.iterations or min(PAPER.iterations, STEPS_PER_ANT // cities)
             yield Timing(method, cities, self.ants, iterations)
+        cities = LARGE_SIZE_FACTOR * max(self.sizes)
+        yield Timing(Method(LARGE.name), cities, cities, self.iterations or LARGE_ITERATIONS)
 
 
 def beside_cpu(on_gpu: Row, on_cpu: Row) -> Row:

@@ -123,7 +123,7 @@ def solve(
     """
     instance = cities if isinstance(cities, Instance) else Instance.from_coordinates(cities)
     chosen = (
-        default_algorithm(parameters, device, layout, history=history)
+        default_algorithm(parameters, layout, history=history)
         if algorithm is None
         else algorithm_named(algorithm)
     )

@@ -55,20 +55,19 @@ def test_forbidden_edges_do_not_round_the_others_away(seed, huge):
 
 
 @pytest.mark.parametrize(
-    ("parameters", "device", "layout", "history", "name"),
+    ("parameters", "layout", "history", "name"),
     [
-        ([], "auto", "auto", False, "fpaco-large"),
-        (["alpha", "beta"], "cpu", "auto", False, "fpaco-large"),
-        (["alpha", "ants"], "cpu", "auto", False, "fpaco"),
-        ([], "CUDA", "auto", False, "fpaco"),
-        ([], "auto", "wide", False, "fpaco"),
-        ([], "auto", "auto", True, "fpaco"),
+        ([], "auto", False, "fpaco-large"),
+        (["alpha", "beta"], "auto", False, "fpaco-large"),
+        (["alpha", "ants"], "auto", False, "fpaco"),
+        ([], "wide", False, "fpaco"),
+        ([], "auto", True, "fpaco"),
     ],
 )
 def test_the_default_algorithm_is_the_best_that_can_do_what_is_asked(
-    parameters, device, layout, history, name
+    parameters, layout, history, name
 ):
-    assert default_algorithm(parameters, device, layout, history=history).name == name
+    assert default_algorithm(parameters, layout, history=history).name == name
 
 
 def test_the_default_tour_avoids_forbidden_edges():

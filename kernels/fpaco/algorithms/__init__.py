@@ -28,14 +28,13 @@ def algorithm_named(name: str) -> Algorithm:
 
 
 def default_algorithm(
-    parameters: Iterable[str], device: str, layout: str, *, history: bool = False
+    parameters: Iterable[str], layout: str, *, history: bool = False
 ) -> Algorithm:
     """The algorithm for someone who has not named one.
 
     `fpaco-large` gives the best tours at every size. `fpaco` stands in where the request needs
-    what only it has: one of the named `parameters`, a GPU, or the colony's history. `ants`
+    what only it has: one of the named `parameters`, a layout, or the colony's history. `ants`
     counts among those, since only FP-ACO's ants build whole tours.
     """
-    on_gpu = device.lower() == "cuda" or layout != "auto"
     of_large = LARGE.defaults.keys() - {ANTS.name}
-    return FPACO if on_gpu or history or set(parameters) - of_large else LARGE
+    return FPACO if layout != "auto" or history or set(parameters) - of_large else LARGE

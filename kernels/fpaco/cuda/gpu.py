@@ -124,9 +124,15 @@ def upload(array: NDArray[Any]) -> DeviceArray:
         host = host.view(np.uint8)
     wait_for_timed_work()
     device = cupy.empty(host.shape, host.dtype)
+    overwrite(device, host)
+    return device
+
+
+def overwrite(device: DeviceArray, host: NDArray[Any]) -> None:
+    """Copies an array into a device array of the same shape and type."""
+    wait_for_timed_work()
     device.set(host)
     _stream().synchronize()  # CuPy only queues the copy, and lets go of `host`
-    return device
 
 
 def zeros(shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
@@ -200,6 +206,7 @@ def start_timed(work: Callable[[], None], timeout: float = math.inf) -> Callable
     Work that takes over `timeout` seconds raises `KernelHangError`: only a new process ends it.
     """
     start, end = cupy.cuda.Event(), cupy.cuda.Event()
+    started = time.monotonic()
     start.record()
     work()
     end.record()
@@ -217,7 +224,7 @@ def start_timed(work: Callable[[], None], timeout: float = math.inf) -> Callable
             end.synchronize()
         seconds = float(cupy.cuda.get_elapsed_time(start, end)) / 1000
         # Not the present time: the host may have come to wait long after the work had ended.
-        _busy_until = min(queued + seconds, time.monotonic())
+        _busy_until = min(started + seconds, time.monotonic())
         return seconds
 
     _last_timed[:] = [wait]

@@ -70,11 +70,17 @@ class LaunchPlan:
     blocks_per_colony: int
     bytes_per_colony: int
     table_bytes: int = field(default=0, compare=False)
-    """The n x n tables that its colonies share. They change neither its kernels nor its speed."""
+    """The tables that its colonies share. They change neither its kernels nor its speed."""
+    any_size: bool = False
+    """Whether its kernels take an instance of any size, so that a small one can test them."""
 
 
 class CudaSearch(Search, Protocol):
-    """A search on a GPU."""
+    """A search on a GPU.
+
+    One that has steps on the host may wait for its kernels within `advance`, by `gpu.event_clock`.
+    The clock around `advance` then counts those steps too.
+    """
 
     @staticmethod
     def launch_plan(batch: Batch, card: DeviceProperties) -> LaunchPlan: ...

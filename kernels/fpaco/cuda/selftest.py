@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fpaco.cuda.launch import LaunchPlan, cuda_search
+from fpaco.cuda.stand_ins import stand_in
 from fpaco.errors import SelfTestError
 from fpaco.instance import Instance
 from fpaco.loading import cpu_search
@@ -21,6 +22,8 @@ BRANCH_CHUNKS = (1, 2, 9)
 """Iterations per call for the `self_test_settings`. The last call replays a longer graph."""
 MAX_BRANCH_CITIES = 1100
 """The kernels have the same branches at all sizes past 1,024, and larger colonies take minutes."""
+SAMPLE_CITIES, BRANCH_CITIES = 200, 30
+"""The sizes that test kernels for any size. On the smaller, a colony soon restarts."""
 ANY_TOUR = 2**40
 """A target that the first iteration reaches."""
 
@@ -44,9 +47,12 @@ def verify_once(batch: Batch, launch_plan: LaunchPlan) -> None:
         batch.algorithm.kernel_key(batch.parameters),
     )
     if key not in _verdicts:
-        _verdicts[key] = _failure(_sample(batch), SAMPLE_CHUNKS) or _failure(
-            _branch_batch(batch), BRANCH_CHUNKS
-        )
+        sample, branches = _sample(batch), _branch_batch(batch)
+        if launch_plan.any_size:
+            unending = tuple(colony._replace(target=0) for colony in sample.colonies)
+            sample = stand_in(batch, unending, SAMPLE_CITIES)
+            branches = stand_in(batch, branches.colonies, BRANCH_CITIES)
+        _verdicts[key] = _failure(sample, SAMPLE_CHUNKS) or _failure(branches, BRANCH_CHUNKS)
     if difference := _verdicts[key]:
         layout = f" in the {batch.layout} layout" if batch.layout else ""
         raise SelfTestError(
@@ -85,7 +91,7 @@ def _sample(batch: Batch) -> Batch:
 
     On a large instance it is that one alone, since a colony's state may have hundreds of megabytes.
     """
-    ants = [colony.parameters.get("ants", 0) for colony in batch.colonies]
+    ants = [colony.parameters.get("ants") or 0 for colony in batch.colonies]
     chosen = sorted({0, len(ants) - 1, ants.index(max(ants))})
     if batch.instance.cities > MAX_BRANCH_CITIES:
         chosen = [ants.index(max(ants))]

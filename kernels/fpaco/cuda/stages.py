@@ -31,7 +31,7 @@ class StagedSearch:
             self._search = cuda_search(batch.algorithm)(self._batch)
 
     def start(self) -> None:
-        """Queues the first chunk of iterations, and returns without waiting for it."""
+        """Queues the first chunk of iterations. Only a search with host steps waits for it."""
         count = first_chunk(self._batch, self._stop, self._seconds_per_iteration)
         with self._stage():
             self._under_way = self._clock.start(partial(self._search.advance, 0, count))

@@ -62,7 +62,7 @@ def solve(
         typer.Option(
             metavar="NAME",
             help="One of the algorithms below, or a custom solver as module:NAME. "
-            "[default: fpaco-large, or fpaco for a GPU, --history or a parameter that only it has]",
+            "[default: fpaco-large, or fpaco for --ants, --layout, --history or its own options]",
         ),
     ] = None,
     option: Annotated[
@@ -125,7 +125,7 @@ def solve(
     texts = named_texts(option or ())
     seconds = None if time_limit is None else parse_duration(time_limit, "--time-limit")
     if algorithm is None:
-        algorithm = default_algorithm([*given, *texts], device, layout, history=bool(history)).name
+        algorithm = default_algorithm([*given, *texts], layout, history=bool(history)).name
     solver = find_solver(algorithm, Path.cwd())
     if solver.options is not None:
         others = {"history": bool(history), "layout": layout != "auto"}
@@ -136,7 +136,7 @@ def solve(
         trial = Trial(resolve_options(solver, given | texts), int(SEED.check(seed)))
     solver.check_fit(instance.name, instance.cities, instance.symmetric, trial.parameters, layout)
     stop = Stop.resolve(solver.iterations, iterations, seconds, target_gap)
-    chosen = _device(solver, device_for(device, threads))
+    chosen = _device(solver, device_for(device, threads), instance.cities)
     call = SolverCall(instance, (trial,), stop, chosen, layout, bool(history), threads)
 
     with ExitStack() as until_saved:
@@ -169,11 +169,11 @@ def _function_options(solver: "SolverSpec", texts: dict[str, str]) -> Parameters
     return options
 
 
-def _device(solver: "SolverSpec", wanted: str) -> Device:
+def _device(solver: "SolverSpec", wanted: str, cities: int) -> Device:
     from fpaco.cuda.devices import checked_device, choose_device
 
     if not solver.own_gpu_libraries:
-        choice = choose_device(wanted, solver)
+        choice = choose_device(wanted, solver, cities)
         if wanted == "auto":
             say(f"Running on {choice.device}: {choice.reason}.")
         return choice.device

@@ -160,6 +160,10 @@ inline unsigned __funnelshift_l(unsigned low, unsigned high, unsigned by) {
   return __funnelshift_lc(low, high, by % 32);
 }
 
+// IEEE 754 fixes the results of these.
+extern "C" double sqrt(double), floor(double), ceil(double), fabs(double), fmax(double, double);
+inline int __double2int_rn(double x) { return __builtin_rint(max(min(x, 0x1p31 - 1), -0x1p31)); }
+
 inline float fminf(float a, float b) { return __builtin_fminf(a, b); }
 inline float fmaxf(float a, float b) { return __builtin_fmaxf(a, b); }
 inline float fabsf(float x) { return __builtin_fabsf(x); }

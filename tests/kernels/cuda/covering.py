@@ -5,7 +5,7 @@ A kernel is a CUDA search in one layout. Its variants differ only in macros and 
 
 import pytest
 
-from benchmarks.gpu_check.cases import VARIANTS, placement_cases
+from benchmarks.gpu_check.cases import LARGE_VARIANT, VARIANTS, placement_cases
 from fpaco.algorithms import ALGORITHMS
 
 BOTH_OPTIONS = (("candidates", 16), ("local_search", "3-opt"))
@@ -43,5 +43,9 @@ def new_placements(variant, group, card):
 
 
 def slow_except(quick, variants=VARIANTS):
-    """The variants as parameters, of which only the `quick` ones are in `make test`."""
+    """The variants as parameters, of which only the `quick` ones are in `make test`.
+
+    `fpaco-large` never is, since it takes several times as long to compile and to emulate.
+    """
+    quick = set(quick) - {LARGE_VARIANT}
     return [pytest.param(v, marks=() if v in quick else pytest.mark.slow) for v in variants]

@@ -22,7 +22,9 @@ FIRST = DEFAULT_VARIANTS[0]
 A_FEW_ITERATIONS = Stop(6)
 MB = 2**20
 
-every_variant = pytest.mark.parametrize("variant", DEFAULT_VARIANTS, ids=str)
+every_variant = pytest.mark.parametrize(
+    "variant", slow_except(DEFAULT_VARIANTS, DEFAULT_VARIANTS), ids=str
+)
 
 
 def request_for(case, device="cuda", stop=A_FEW_ITERATIONS):

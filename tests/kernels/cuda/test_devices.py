@@ -78,6 +78,14 @@ def test_a_model_is_matched_as_ray_names_it(machine, model, fits):
     assert (devices.model_mismatch(model) is None) == fits
 
 
+def test_a_single_run_of_fpaco_large_takes_a_gpu_from_1000_cities(machine):
+    machine([H100])
+    large = ALGORITHMS["fpaco-large"]
+    assert choose_device("auto", large, 999) == ("cpu", "a GPU pays from 1,000 cities")
+    assert choose_device("auto", large, 1000).device == "cuda"
+    assert choose_device("cuda", large, 5).device == "cuda"
+
+
 def test_an_algorithm_without_a_kernel_stays_on_the_cpu(machine):
     machine([H100])
     algorithm = replace(ALGORITHMS["fpaco"], searches={"cpu": "somewhere:Search"})

@@ -9,7 +9,7 @@ from benchmarks.gpu_check import cases
 from benchmarks.gpu_check.cases import VARIANTS
 from fpaco.errors import DeviceError
 from tests.emulation.host import Host, shared_host
-from tests.kernels.cuda.covering import MAIN, OTHERS, PLAIN, new_placements, share_of
+from tests.kernels.cuda.covering import MAIN, OTHERS, PLAIN, new_placements, share_of, slow_except
 from tests.kernels.cuda.hosts import CURRENT, REAL, SMALL, name_of
 
 # A small card has the most thresholds to overrun, and a current one shares the most memory.
@@ -34,9 +34,14 @@ def card_of(machine):
 
 
 @pytest.mark.parametrize("variant", MAIN, ids=str)
-@pytest.mark.parametrize("machine", [*SANITIZED, REAL], ids=name_of)
+@pytest.mark.parametrize("machine", [RACES, REAL], ids=name_of)
 def test_a_representative_case(machine, variant):
     assert_equal(machine, [cases.representative(variant)])
+
+
+@pytest.mark.parametrize("variant", slow_except(MAIN, MAIN), ids=str)
+def test_a_representative_case_overruns_nothing(variant):
+    assert_equal(OVERRUNS, [cases.representative(variant)])
 
 
 @pytest.mark.slow

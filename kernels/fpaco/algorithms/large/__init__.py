@@ -4,6 +4,8 @@ Each ant perturbs the shared *base tour* by pheromone (`perturbation.py`) and re
 Lin-Kernighan moves (`local_search.py`). The improvements are merged (`edits.py`), and the result
 deposits pheromone (`pheromone.py`). Read `schedule.py` and `cpu.py` first for an iteration, then
 `ant_batch.py` for an ant. docs/reference/large.md describes the whole.
+
+On a GPU, `cuda.py` launches the kernels of `large.cu`. A header mirrors the module of its name.
 """
 
 import math
@@ -40,8 +42,11 @@ LARGE = Algorithm(
     revision="1",
     parameters=(_ANTS, ALPHA.with_default(1), BETA.with_default(1), RHO.with_default(0.1)),
     iterations=300,
-    searches={"cpu": f"{__name__}.cpu:CpuSearch"},
+    searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},
     estimated_seconds=lambda cities, parameters: ants_for(cities, parameters) * SECONDS_PER_ANT,
     max_cities=1 << (32 - SEGMENT_BITS),
+    min_cities_for_gpu=1000,
     threaded=True,
+    # On a small instance, these ants are enough for a restart after each iteration with no gain.
+    self_test_settings=({"ants": 40, "alpha": 2, "beta": 3, "rho": 0.9},),
 )
