@@ -5,8 +5,11 @@ import os
 import re
 import subprocess
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import NamedTuple
 
+from fpaco.cuda import nvidia
 from fpaco.errors import InputError
 from fparun.errors import SweepError
 
@@ -24,7 +27,7 @@ class JobNode(NamedTuple):
     component: str | None
     """Its component's number, in a heterogeneous job."""
 
-    def srun(self, command: Sequence[str]) -> list[str]:
+    def srun(self, command: Sequence[str], *more: str) -> list[str]:
         """The command line of a step that has all of the job's share of this node.
 
         A step would otherwise get the GPUs of one task. Only `--gpus`, on one node, is accepted
@@ -33,7 +36,7 @@ class JobNode(NamedTuple):
         options = [f"--nodelist={self.name}", "--nodes=1", "--ntasks=1", "--overlap", "--whole"]
         options += [f"--gpus={self.gpus}"] if self.gpus else []
         options += [f"--het-group={self.component}"] if self.component else []
-        return ["srun", *options, "--cpu-bind=none", "--export=ALL", *command]
+        return ["srun", *options, *more, "--cpu-bind=none", "--export=ALL", *command]
 
 
 def enter() -> None:
@@ -49,20 +52,42 @@ def enter() -> None:
 
 
 def nodes() -> list[JobNode]:
-    """The job's nodes. A site may hide its nodes from `sinfo`, but not a user's own job."""
+    """The job's nodes, each with the GPUs that the job holds there."""
+    try:
+        return _listed_nodes(r"^\s+Nodes=(\S+) (.*)", "--details")
+    except SweepError:  # with PrivateData=nodes, Slurm 22.05 crashes on the details
+        listed = _listed_nodes(r"^\s+NodeList=(\S+)(.*)")
+        with ThreadPoolExecutor() as threads:
+            return list(threads.map(_with_granted_gpus, listed))
+
+
+def _listed_nodes(pattern: str, *options: str) -> list[JobNode]:
+    """The nodes in `scontrol`'s lines that match the pattern of their names and their GPUs."""
     job = os.environ["SLURM_JOB_ID"]
     found = []
-    for record in _output(["scontrol", "show", "job", "--details", job]).split("\n\n"):
+    for record in _output(["scontrol", "show", "job", *options, job]).split("\n\n"):
         # The id of an array's last job also lists the array's other jobs.
         if re.search(rf"(^|\sHet)JobId={job}\s", record):
             offset = re.search(r"\sHetJobOffset=(\d+)", record)
-            for names, held in re.findall(r"^\s+Nodes=(\S+) (.*)", record, re.MULTILINE):
+            for names, held in re.findall(pattern, record, re.MULTILINE):
                 gpus = sum(map(int, _GPU_COUNT.findall(held)))
                 for name in _output(["scontrol", "show", "hostnames", names]).split():
                     found.append(JobNode(name, gpus, offset[1] if offset else None))
     if not found:
-        raise SweepError(f"`scontrol show job --details {job}` lists no node; has the job ended?")
+        raise SweepError(f"`scontrol show job {job}` lists no node; has the job ended?")
     return found
+
+
+def _with_granted_gpus(node: JobNode) -> JobNode:
+    """The node with the most GPUs that Slurm grants a step there, found by asking for one more."""
+    with suppress(SweepError):
+        while True:
+            more = node._replace(gpus=node.gpus + 1)
+            seen = _output(more.srun(["printenv", nvidia.VISIBLE_DEVICES], "--immediate=20"))
+            if len(seen.replace(",", " ").split()) < more.gpus:
+                break
+            node = more
+    return node
 
 
 def own_address(job_nodes: Sequence[JobNode]) -> str:

@@ -47,7 +47,7 @@ def read_tour(document: TsplibDocument, instance: Instance) -> Int64s:
             f"once, by their numbers from {numbers.min()} to {numbers.max()}",
         )
     order = np.argsort(numbers)
-    return order.take(np.searchsorted(numbers[order], visits))
+    return np.asarray(order[np.searchsorted(numbers[order], visits)], np.int64)
 
 
 def as_tsplib(instance: Instance, tour: Cities) -> str:

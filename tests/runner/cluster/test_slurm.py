@@ -53,6 +53,10 @@ instances: uniform-12-s1
 grid: [{algorithm: fpaco, ants: 8, iterations: 3, batch: 1}, {algorithm: "mine:gated"}]
 repetitions: 6
 """
+CRASHING_ON_DETAILS = """#!/bin/sh
+case "$*" in *--details*) exit 139;; esac
+exec {} "$@"
+"""
 PRINT_GPUS = """
 import subprocess
 from fparun.cluster import slurm_job
@@ -176,7 +180,9 @@ def test_a_job_on_two_nodes_is_requeued_cancelled_and_resumed_to_the_local_tours
 def test_a_sweep_inside_srun_has_every_gpu_of_a_job_with_several_tasks(request):
     start_slurm(request.getfixturevalue("tmp_path_factory").mktemp("slurm"))
     request.getfixturevalue("grid_file")("instances: uniform-9-s1\ngrid: {algorithm: mine:shuffle}")
-    # `PrivateData=nodes` does not bind root, so this stands for what `sinfo` then tells a user.
+    # `PrivateData=nodes` does not bind root, so these stand for what it does to a user's commands.
+    Path("scontrol").write_text(CRASHING_ON_DETAILS.format(shutil.which("scontrol")))
+    Path("scontrol").chmod(0o755)
     Path("sinfo").symlink_to(shutil.which("true"))
     os.environ["PATH"] = os.pathsep.join([str(Path.cwd()), os.environ["PATH"]])
     sweep = "fparun sweep --grid grid.yaml --address slurm --repetitions 1 --device cpu"
