@@ -18,6 +18,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import loky
+
 from fpaco.algorithm import Parameter
 from fpaco.cuda import nvidia
 from fpaco.errors import InputError
@@ -93,10 +95,15 @@ class Resources:
             )
         # A Slurm job cannot grow, so this node shows which devices it has.
         may_grow = self.address not in (None, slurm.ADDRESS)
-        cores = None if may_grow else len(machine.separate_cores())
+        cores = None if may_grow else self._cores_of_node()
         elsewhere = self.address == slurm.ADDRESS and slurm.has_gpus_only_elsewhere()
         placement = Placement(self.device, may_grow or elsewhere, self.skip_unavailable, cores)
         return read_grid(Path(path), placement, repetitions, self.deadline)
+
+    def _cores_of_node(self) -> int:
+        """The most cores that one run can have here. In a Slurm job, each GPU keeps a CPU."""
+        kept = len(nvidia.driver().gpus) if self.address == slurm.ADDRESS else 0
+        return max(1, min(len(machine.separate_cores()), loky.cpu_count()) - kept)
 
     @contextmanager
     def open_pool(self, grid: Grid, earlier_gpus: Collection[str]) -> Iterator[Pool]:

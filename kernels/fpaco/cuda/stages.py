@@ -46,7 +46,9 @@ class StagedSearch:
             tours = self._search.tours()
         del self._search
         if convergence.overshot:
-            convergence = self._timed_again(convergence.iterations)
+            again = self._timed_again(convergence.iterations)
+            # A plugin with no CPU form need not give the same tour twice.
+            convergence = again if (again.best == convergence.best).all() else convergence
         return Searched(batch, convergence, tours, self._setup_seconds, "cuda", self._memory.total)
 
     def _timed_again(self, iterations: int) -> ConvergenceLog:

@@ -1,5 +1,6 @@
 """`fparun verify`: runs a results folder's rows again, and names those that differ."""
 
+import os
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -39,11 +40,16 @@ def verify(
 
     Without --run-code, it runs no code from the folder. Exit status 1 names each row that fails.
     """
+    from unittest import mock
+
     from fpaco.cuda.devices import choose_device
+    from fpaco.cuda.nvidia import VISIBLE_DEVICES
     from fparun.verification.folder import Verdict, Verification
 
     chosen, status = choose_device(device).device, ExitStatus.DONE
-    with TemporaryDirectory(prefix="fparun-") as scratch:
+    # A function that ran on the CPU saw no GPU.
+    hidden = {VISIBLE_DEVICES: ""} if chosen == "cpu" else {}
+    with TemporaryDirectory(prefix="fparun-") as scratch, mock.patch.dict(os.environ, hidden):
         verification = Verification(folder, chosen, Path(scratch) if run_code else None)
         try:
             for difference in verification.measure():

@@ -95,11 +95,11 @@ class RayPool:
         granted = max(1, min(self._cpus, int(self._local.get("CPU", 0))))
         if worker_type.cores > granted:
             raise SweepError(f"threads is {worker_type.cores}, but only {granted} CPUs are granted")
-        fitting = (granted - on_cpu) // worker_type.cores
-        free = (self._cores - sum(other.cores for other in others)) // worker_type.cores
-        # A thread that shares its core holds up all the others, so such a worker waits its turn.
-        least = 1 if worker_type.cores == 1 else 0
-        return min(self._workers or max(least, free), fitting)
+        by_cpus = (granted - on_cpu) // worker_type.cores
+        by_cores = max(0, self._cores - sum(other.cores for other in others)) // worker_type.cores
+        if worker_type.cores > 1:  # a thread that shares its core holds up all the others
+            return min(self._workers or math.inf, by_cores, by_cpus)
+        return min(self._workers or max(1, by_cores), by_cpus)
 
     def offers(self, worker_type: WorkerType) -> float:
         if self._local is not None:

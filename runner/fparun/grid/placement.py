@@ -102,7 +102,7 @@ def _unavailable_reason(
     if left_open and checked_device(placement.device) == "cpu":
         return "it has no CPU search, and the sweep's device is cpu"
     if placement.cores and setting.threads > placement.cores:
-        return f"it needs {setting.threads} cores, and this machine has {placement.cores}"
+        return f"it needs {setting.threads} cores, and this machine has {placement.cores} for it"
     return (
         None
         if setting.device == "cpu" or placement.on_cluster

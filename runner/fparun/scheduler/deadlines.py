@@ -10,7 +10,7 @@ GRACE_SECONDS = 1.0
 """Added to a timeout, for a result in transit. The worker applies the exact timeout itself."""
 MAX_PREPARATION_SECONDS = 900.0
 WARM_UP_SECONDS = 120.0
-"""Added to a timeout for a warm-up, which may have to compile."""
+"""Added to a timeout for a function's warm-up, which may have to compile."""
 MAX_STEP_SECONDS = 0.5
 """Well above the driver's polling interval. The rest of a longer step counts against no run."""
 
@@ -36,7 +36,12 @@ def allowance(worker: WorkerState) -> float:
     setting = worker.launches[0].case.setting
     limit = setting.hard_limit
     if worker.warming_up:
-        return limit + WARM_UP_SECONDS if limit else MAX_PREPARATION_SECONDS
+        # A function may ignore that it has one iteration, and hang. A search compiles its kernels.
+        return (
+            limit + WARM_UP_SECONDS
+            if limit and setting.solver.wall_clock
+            else MAX_PREPARATION_SECONDS
+        )
     if reports_progress(setting):
         # Its set-up and first iteration are silent. After them, the worker itself sees a stall.
         return MAX_PREPARATION_SECONDS + (limit or worker.launches[0].case.estimated_seconds)

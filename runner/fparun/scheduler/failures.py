@@ -199,7 +199,10 @@ class FailurePolicy:
         return suspected
 
     def _end_hung_case(self, launch: Launch, failure: Failed, ran_alone: bool) -> None:
-        """Finds the case that hangs. Unless it `ran_alone`, that may be in the next launch."""
+        """Fails the case that hangs, or retries each case alone to find it.
+
+        A worker sets up its next launch early, so only a launch that `ran_alone` is to blame.
+        """
         # By instance, so that one setting's hangs do not all come in a row.
         runs = sorted(launch.runs, key=lambda run: run.case.instance.digest)
         by_case = grouped(runs, lambda case: case).values()

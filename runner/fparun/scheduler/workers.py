@@ -67,7 +67,7 @@ class WorkerState:
     """When it began its present launch or preparation, on the driver's `AwakeClock`."""
     deadline: float = math.inf
     paused_seconds: float = 0.0
-    """Its time off the runs' clocks, as far as deadlines have been put off for it."""
+    """The pool's `paused_seconds` for it, when the driver last asked."""
     preparing: bool = False
     """Whether it is compiling or importing, which no run's timeout covers."""
     warming_up: bool = False

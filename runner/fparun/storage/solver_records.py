@@ -93,9 +93,7 @@ class SolverRecords:
         if not digests:
             return
         known = self._data[key := (row["algorithm"], solver_revision(row))]
-        # As paths from the solver's folder, which need not publish the user's own.
-        root = self._code[key].root
-        digests = {os.path.relpath(root / name, root): each for name, each in digests.items()}
+        digests = {_recorded_name(self._code[key].root, name): d for name, d in digests.items()}
         new = {
             name: each for name, each in digests.items() if known.get(name) not in (each, WRITTEN)
         }
@@ -111,7 +109,10 @@ class SolverRecords:
             known |= new
 
     def _contradicts(self, key: Key, name: str, digest: str) -> bool:
-        """Whether a file that is new to the record differs here, or from what it has moved from."""
+        """Whether a file that is new to the record differs from this machine's copy.
+
+        If a recorded file of that name is gone, this one has moved, and must have the same content.
+        """
         before_moving = {
             recorded
             for other, recorded in self._data[key].items()
@@ -140,6 +141,15 @@ class SolverRecords:
         path = self._folder / SOURCES / f"{code}-{hashlib.sha256(text).hexdigest()[:12]}.json"
         if not path.exists():
             save(path, text)
+
+
+def _recorded_name(root: Path, name: str) -> str:
+    """A file's path from the solver's folder, unless the two have no folder in common.
+
+    Such a path still holds when the study is moved, and does not publish the user's home.
+    """
+    path = root / name
+    return os.path.relpath(path, root) if path.parts[:2] == root.parts[:2] else name
 
 
 def _read_record(path: Path) -> tuple[Key, str, Digests]:

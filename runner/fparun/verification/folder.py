@@ -99,7 +99,7 @@ class Verification:
             elif cause := _fault(row, instance):
                 verdict = Verdict.DIFFERS
                 yield Difference(row, cause)
-            elif (verdict := self._obstacle(row, instance)) is Verdict.NOT_REPLAYED:
+            elif (verdict := self._verdict_before_replay(row, instance)) is Verdict.NOT_REPLAYED:
                 self._replayable.append(position)
             self.verdicts[verdict] += 1
 
@@ -128,8 +128,8 @@ class Verification:
             self.verdicts[Verdict.DIFFERS if cause else Verdict.REPLAYED] += 1
             yield Difference(row, cause) if cause else None
 
-    def _obstacle(self, row: Row, instance: Instance) -> Verdict:
-        """What keeps a row from being replayed, or else `NOT_REPLAYED`."""
+    def _verdict_before_replay(self, row: Row, instance: Instance) -> Verdict:
+        """Why a row cannot be replayed. If it can, it is `NOT_REPLAYED` until its turn comes."""
         versions = self._solvers(row["algorithm"], solver_revision(row))
         if isinstance(versions, Verdict):
             return versions

@@ -1,6 +1,8 @@
 """Loads custom solvers from the code that a results folder keeps. Only `--run-code` comes here."""
 
+import os
 import shutil
+from itertools import filterfalse
 from pathlib import Path
 
 from fpaco.errors import InputError
@@ -28,7 +30,7 @@ def restore_solver(folder: Path, key: Key, kept: KeptSolver, scratch: Path) -> l
             shutil.copytree(folder / SOURCES / code, root)
         except OSError:
             raise InputError(f"the code of {key[0]} is missing from {SOURCES}/{code}") from None
-        for name in data:
+        for name in filterfalse(os.path.isabs, data):
             (link := (root / name).resolve()).parent.mkdir(parents=True, exist_ok=True)
             link.symlink_to(Path(name).resolve())
         solver = find_solver(key[0], root)
@@ -43,6 +45,5 @@ def _check_supplied(solver: str, data: Digests) -> None:
         if (found := file_digest(Path(name))) != digest:
             state = "is missing" if found == ABSENT else "differs from the one that the runs read"
             raise InputError(
-                f"{solver} needs its data file {name}, which {state}; "
-                "supply it at that path from the current folder"
+                f"{solver} needs its data file {name}, which {state}; supply it at that path"
             )

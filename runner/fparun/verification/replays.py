@@ -2,7 +2,7 @@
 
 import json
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -49,6 +49,10 @@ def replay_fault(
     call = SolverCall(instance, (trial,), Stop(iterations) if iterations else stop, device)
     try:
         with redirect_stdout(sys.stderr):
+            if solver.wall_clock:
+                # As on a worker, this imports the libraries whose generators are then seeded.
+                with suppress(Exception):
+                    runner.warm_up(call)
             replayed = run_alone(runner, call)
     except DeviceError:
         raise

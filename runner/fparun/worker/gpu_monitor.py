@@ -84,13 +84,14 @@ def is_shared(sensors: Sensors, seconds: float, children_compute: bool) -> bool 
         return False
     listed = sensors.processes()
     working -= listed.graphics
-    computing, own_ids = working & listed.compute, listed.compute - listed.mps_clients
-    if len(working) <= 1 and not (computing and os.getpid() in own_ids):
+    computing, direct_clients = working & listed.compute, listed.compute - listed.mps_clients
+    if len(working) <= 1 and not (computing and os.getpid() in direct_clients):
         return False
     family = {os.getpid(), *(child.pid for child in psutil.Process().children(recursive=True))}
     # Listed again, since a child that has ended meanwhile would pass for another program.
     others = (computing & sensors.processes().compute) - family
-    unknown_own = 0 if family & own_ids else len(family) if children_compute else 1
+    # If NVML does not know us by our ids, so many of the others may in fact be ours.
+    unknown_own = 0 if family & direct_clients else len(family) if children_compute else 1
     if len(others) > unknown_own:
         return True
     return False if working <= family else None

@@ -55,7 +55,7 @@ def task_seconds(runs_in_launch: int) -> float:
 
 
 def reports_progress(setting: Setting) -> bool:
-    """Whether a run has no timeout of its own, and is ended only if its iterations stall."""
+    """Whether a run reports its progress, so that a stall ends it in place of a timeout."""
     return setting.device == "cpu" and not setting.solver.wall_clock and setting.timeout is None
 
 

@@ -282,3 +282,39 @@ def test_a_solver_in_a_notebooks_cell_is_told_to_move_to_a_file(monkeypatch, rev
     write({"grid.yaml": GRID.replace("solver:", "__main__:")})
     with pytest.raises(InputError, match="put it in a file"):
         strides()
+
+
+def recorded_data():
+    records = (json.loads(path.read_text()) for path in Path("out/_sources").glob("*.json"))
+    return {name: digest for record in records for name, digest in record["data"].items()}
+
+
+def test_a_file_that_a_solver_misses_and_then_builds_is_not_its_data():
+    builder = dedent("""
+        import functools, subprocess
+        @functools.cache
+        def stride():
+            try:
+                return int((HERE / "table").read_text())
+            except FileNotFoundError:
+                subprocess.run("echo 2 > table", shell=True, cwd=HERE, check=True)
+                return int((HERE / "table").read_text())
+    """)
+    write({"solver.py": HERE + builder + WALK})
+    assert strides(repetitions=2, workers=1) == [2, 2]
+    assert recorded_data()["table"] == "written"
+
+
+def test_logs_elsewhere_and_libraries_caches_are_not_recorded(study, monkeypatch):
+    monkeypatch.setenv("TRITON_CACHE_DIR", str(study.parent / "kernels"))
+    write({"../kernels/index": "1", "../logs/keep": ""})
+    backdate("../kernels/index")
+    logger = dedent("""
+        import uuid
+        def stride():
+            (HERE / "../logs" / uuid.uuid4().hex).write_text("")
+            return int((HERE / "../kernels/index").read_text())
+    """)
+    write({"solver.py": HERE + logger + WALK})
+    assert strides(repetitions=3) == [1, 1, 1]
+    assert recorded_data() == {}

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+import re
 import sys
 import time
 from collections.abc import Iterator, Mapping
@@ -30,6 +31,7 @@ FILE_CLOCK_SECONDS = 0.01
 
 _EVENTS = {"open", "os.rename", "import", "ctypes.dlopen", "subprocess.Popen"}
 _SYSTEM_FOLDERS = ("/bin", "/etc", "/lib", "/lib64", "/proc", "/sbin", "/sys", "/usr", "/System")
+_CACHE_VARIABLE = re.compile("CACHE|MPLCONFIGDIR")
 _active: list["DataFiles"] = []
 
 
@@ -54,6 +56,7 @@ class DataFiles:
         self.digests = dict(known)
         self.opened: dict[tuple[str, bool], float | None] = {}
         """Each path that the present call has read or written, with the file's time back then."""
+        self._written: set[str] = set()
         self._folder = folder
         self._code = {file.path: file.text for file in code.values()}
 
@@ -81,15 +84,20 @@ class DataFiles:
             if path.suffix != ".py" and not writes and path.read_bytes() != self._code[path]:
                 raise InputError(f"{path.name} has been edited since the sweep started")
         elif name := self._name(path):
-            # A file from this call may be the output of a program that the solver ran.
-            is_new = name not in self.digests and modified is not None and modified >= started
-            if writes or is_new or self.digests.get(name) == WRITTEN:
-                self.digests[name] = WRITTEN
+            # A file that appeared in this call may be the output of a program that the solver ran.
+            appeared = modified >= started if modified else path.exists()
+            if writes or (appeared and name not in self.digests):
+                self._written.add(name)
+            if name in self._written or self.digests.get(name) == WRITTEN:
+                # A log elsewhere that no run reads needs no record, and each run may write one.
+                if not (writes and is_outside(name) and name not in self.digests):
+                    self.digests[name] = WRITTEN
             else:
                 unchanged = _modified(str(path)) == modified
                 self.digests[name] = file_digest(path) if unchanged else CHANGED
-            if (self.digests[name] == WRITTEN or is_outside(name)) and not path.is_file():
-                del self.digests[name]
+            if (name in self._written or is_outside(name)) and not path.is_file():
+                self.digests.pop(name, None)
+                self._written.discard(name)
 
     def _name(self, path: Path) -> str | None:
         """A file's name as data, unless it is in a cache, or a library's or the system's."""
@@ -108,9 +116,10 @@ class DataFiles:
 
 
 def _is_of_system(path: Path) -> bool:
-    """Whether a file is the operating system's, this Python's, or in fparun's cache."""
-    folders = (*_SYSTEM_FOLDERS, sys.prefix, sys.base_prefix, str(absolute(writable_cache(""))))
-    return any(map(path.is_relative_to, folders))
+    """Whether a file is the operating system's, this Python's, or in a library's cache."""
+    caches = (value for name, value in os.environ.items() if _CACHE_VARIABLE.search(name) and value)
+    folders = (*_SYSTEM_FOLDERS, sys.prefix, sys.base_prefix, *caches, str(writable_cache("")))
+    return "/torchinductor_" in str(path) or any(path.is_relative_to(absolute(f)) for f in folders)
 
 
 def _modified(path: str) -> float | None:
