@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import random
 from datetime import UTC, datetime
 
 import numpy as np
@@ -54,7 +55,7 @@ def runs(algorithm="fpaco", gaps=(0, 1, 2), seconds=1.0, *, cities=20, batch=1, 
         "batch_capacity": batch,
         "iterations_done": 100,
         "trace_iteration": [50, 100],
-        "tour": list(range(cities)),
+        "tour": random.Random(setting).sample(range(cities), cities),
     }
     launch = f"launch{next(_launches)}"
     rows = []

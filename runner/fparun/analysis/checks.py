@@ -3,6 +3,9 @@
 import math
 from collections.abc import Callable, Collection
 from pathlib import Path
+from typing import Any
+
+import pandas as pd
 
 from fparun.analysis.groups import sizes
 from fparun.analysis.runs import BEST_FOUND, OPTIMUM, Runs
@@ -129,6 +132,37 @@ def _revisions(runs: Runs) -> str | None:
     )
 
 
+def _identical_tours(runs: Runs) -> str | None:
+    """Finds different settings that gave the same tour for each instance and seed."""
+    rows = runs.rows[["key", "instance", "label", "seed", "best_length"]]
+    rows = rows[runs.rows["sample"] & runs.rows["ok"] & rows["label"].map(runs.series["current"])]
+    methods = rows["label"].map(runs.series["method"])
+
+    def digests(chunk: pd.DataFrame, outcome: "pd.Series[Any]") -> "pd.Series[int]":
+        each_run = chunk[["instance", "seed"]].assign(outcome=outcome)
+        return pd.util.hash_pandas_object(each_run, index=False).groupby(methods[chunk.index]).sum()
+
+    # Tours are most of the results' size, so they are read only where all the lengths agree.
+    by_length = digests(rows, rows["best_length"])
+    rows = rows[methods.isin(by_length.index[by_length.duplicated(keep=False)])]
+    tours = (chunk["tour"].dropna() for chunk in runs.reader.look_up(rows, ["tour"]))
+    parts = [digests(rows.loc[each.index], each.map(lambda t: hash(tuple(t)))) for each in tours]
+    if not parts:
+        return None
+    by_tour = pd.concat(parts).groupby(level=0).sum()
+    # One setting with a time_limit is another method on each device.
+    settings = runs.series["base_setting"][by_tour.index]
+    by_tour = by_tour[~pd.DataFrame({"tours": by_tour, "setting": settings}).duplicated()]
+    groups = [group.index for _, group in by_tour.groupby(by_tour, sort=False) if len(group) > 1]
+    if not groups:
+        return None
+    more = f", as did {counted(len(groups) - 1, 'other group')} of settings" * (len(groups) > 1)
+    return (
+        f"These settings gave identical tours in every run{more}: {listed(groups[0])}. What "
+        "differs between them had no effect, as when a larger deposit only meets the ceiling."
+    )
+
+
 def _underfilled(runs: Runs) -> str | None:
     shared = runs.series.index[runs.series["timing_mode"].isin(["batched", "packed"])]
     rows = timed_rows(runs.rows)
@@ -215,6 +249,7 @@ _CHECKS: dict[str, Callable[[Runs], str | None]] = {
     "beaten": _beaten,
     "instance_contents": _instance_contents,
     "revisions": _revisions,
+    "identical_tours": _identical_tours,
     "underfilled": _underfilled,
     "gpu_clocks": _gpu_clocks,
     "overruns": _overruns,

@@ -180,6 +180,21 @@ def test_each_problem_gets_its_caution_and_no_other(kind, more):
     assert cautions(frame_of(runs(), more))["kind"].tolist() == ([kind] if kind else [])
 
 
+def test_settings_with_the_same_tour_in_every_run_are_named():
+    def messages(*groups):
+        found = cautions(frame_of(*groups))
+        return found["message"][found["kind"] == "identical_tours"].tolist()
+
+    tour = list(range(20))
+    same = [runs(q=2, tour=tour), runs(q=3, tour=tour)]
+    (message,) = messages(*same, runs(q=4))
+    assert "identical tours in every run: fpaco cpu q=2 and fpaco cpu q=3." in message
+    other_instance = [runs(q=q, cities=9) for q in (2, 3)]  # with equal lengths
+    assert messages(*same, *other_instance) == []
+    on_two_devices = [runs(device=d, time_limit=9, tour=tour) for d in ("cpu", "cuda")]
+    assert messages(*on_two_devices) == []
+
+
 def test_bad_results_are_refused_with_the_cause(tmp_path):
     with pytest.raises(InputError, match="holds no results"):
         summary(tmp_path)
