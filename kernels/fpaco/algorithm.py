@@ -125,15 +125,32 @@ def unknown_cost(cities: int, parameters: Parameters) -> float:
     return 0.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rule:
     """The code of a variant of FP-ACO, and the parameters that it adds; see `fpaco_variant`."""
 
-    deposit_amount: Callable[[Any, int], float]
-    evaporate_and_limit: Callable[[Any, int, int], float]
-    edge_weight: Callable[[Any, int, int], float]
+    functions: Mapping[str, Callable[..., Any]]
+    """The functions to compile that it gives, by name. Each has a twin in `cuda_file`."""
     cuda_file: Path | None
     parameters: tuple[Parameter | Choice, ...]
+    heuristic: Callable[[Any, Parameters], Any] | None
+    start: Callable[[int, Parameters], Mapping[str, float]]
+    """Gives the first values of the `memory`, and perhaps of the `pheromone`."""
+    memory: tuple[str, ...]
+
+    @property
+    def own_names(self) -> tuple[str, ...]:
+        """The fields that it adds to a colony, in their order on both devices."""
+        return (*self.memory, *(parameter.name for parameter in self.parameters))
+
+    def own_values(self, cities: int, parameters: Parameters) -> list[float]:
+        """The first values of the `own_names`."""
+        values = {**self.start(cities, parameters), **as_numbers(self.parameters, parameters)}
+        return [float(values[name]) for name in self.own_names]
+
+    def memory_in(self, own_values: Any) -> dict[str, Any]:
+        """The memory, by its names in a state or a history, from an array [..., own name]."""
+        return {f"memory_{name}": own_values[..., nth] for nth, name in enumerate(self.memory)}
 
 
 @dataclass(frozen=True)
@@ -190,6 +207,8 @@ class Algorithm:
     """Whether its CUDA search takes colonies on different instances of one size in a batch."""
     self_test_settings: tuple[Parameters, ...] = field(default=(), hash=False)
     """Values that reach, in a dozen iterations, the branches that otherwise take a long run."""
+    twin_test: str | None = None
+    """The function, as `module:name`, that compares a plugin's functions with their CUDA twins."""
     variant_of: "Algorithm | None" = None
     """For a variant, the built-in algorithm that it changes."""
     kernel_timeout: float = KERNEL_TIMEOUT
@@ -198,6 +217,15 @@ class Algorithm:
     @property
     def defaults(self) -> Parameters:
         return self.resolve({})
+
+    @property
+    def rule(self) -> Rule | None:
+        """A variant's code, or None if this is no variant."""
+        return self.plugin_code if isinstance(self.plugin_code, Rule) else None
+
+    def has_own(self, function: str) -> bool:
+        """Whether this is a variant that gives a function, such as `adapt`."""
+        return self.rule is not None and function in self.rule.functions
 
     def parameter(self, name: str) -> Parameter | Choice:
         known = {parameter.name: parameter for parameter in self.parameters}

@@ -28,6 +28,22 @@ MIN_CHUNK_SECONDS = 0.005
 """In a shorter chunk, the time to launch it would count for too much."""
 
 
+@dataclass(frozen=True, eq=False)
+class OwnHeuristic:
+    """What a variant's `heuristic` gave for an instance, in the form that a search reads."""
+
+    candidates: Cities
+    """[city, place]: each city's best edges. It has no columns unless there are candidates."""
+    log_eta: Reals
+    """[city, column]: log2(eta) of the edge to each candidate, or else to each city."""
+    seconds: float
+    """The wall time that it took to make."""
+
+    @property
+    def nbytes(self) -> int:
+        return self.candidates.nbytes + self.log_eta.nbytes
+
+
 class Colony(NamedTuple):
     """One run within a batch: its parameters, seed and target."""
 
@@ -37,6 +53,8 @@ class Colony(NamedTuple):
     """The colony stops after the iteration in which its best integer length falls to this."""
     instance: Instance | None = None
     """Its own instance, if that is not the batch's; see `Algorithm.several_instances`."""
+    heuristic: OwnHeuristic | None = None
+    """None stands for 1 / distance. A compile or a self-test uses that on cities of its own."""
 
 
 @dataclass(frozen=True)

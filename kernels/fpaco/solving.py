@@ -3,6 +3,7 @@
 import math
 import os
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pkgutil import resolve_name
@@ -157,21 +158,23 @@ def run(request: Request, progress: Progress | None = None) -> list[Outcome]:
     if request.device == "cuda":
         outcomes = outcomes_of(set_up(request).finish(progress), request.stop)
     else:
-        batch = _batch(request)
-        searched = (_run_on_cpu(batch.alone(c), request.stop, progress) for c in batch.colonies)
+        searched = (_run_on_cpu(single, request.stop, progress) for single in _singles(request))
         outcomes = [outcome for each in searched for outcome in outcomes_of(each, request.stop)]
     if not request.history:
         return outcomes
-    batch = _batch(request)
-    singles = map(batch.alone, batch.colonies)
-    return [_with_history(*pair) for pair in zip(singles, outcomes, strict=True)]
+    return [_with_history(*pair) for pair in zip(_singles(request), outcomes, strict=True)]
 
 
 def set_up(request: Request) -> "StagedSearch":
     """The search of a request for the GPU, warmed up and ready to start."""
+    from fpaco.cuda import gpu
     from fpaco.cuda.stages import StagedSearch
 
-    return StagedSearch(_batch(request), request.stop)
+    batch = _batch(request)
+    if batch.algorithm.rule and batch.algorithm.rule.heuristic:
+        with gpu.in_use():
+            gpu.wait_for_timed_work()  # which a heuristic that computes on the GPU would slow
+    return StagedSearch(_with_own_heuristics(batch), request.stop)
 
 
 def outcomes_of(searched: Searched, stop: Stop) -> list[Outcome]:
@@ -192,6 +195,8 @@ def outcomes_of(searched: Searched, stop: Stop) -> list[Outcome]:
         length = float(lengths[number])
         trace_lengths = np.maximum(trace.lengths / factors[number], length)
         trace_lengths[-1] = length
+        # A run needs all of its heuristic, however many others use it too.
+        heuristic = batch.colonies[number].heuristic
         outcomes.append(
             Outcome(
                 tour=tours[number],
@@ -200,7 +205,8 @@ def outcomes_of(searched: Searched, stop: Stop) -> list[Outcome]:
                 stop_reason=stop_reason(convergence, number, stop),
                 trace=trace._replace(lengths=trace_lengths),
                 seconds=convergence.seconds * share,
-                setup_seconds=searched.setup_seconds * share,
+                setup_seconds=searched.setup_seconds * share
+                + (heuristic.seconds if heuristic else 0),
                 device=searched.device,
                 layout=batch.layout,
                 device_bytes=device_bytes,
@@ -247,6 +253,21 @@ def _batch(request: Request) -> Batch:
     )
     layout = None if request.layout == "auto" else request.layout
     return Batch(algorithm, instance, colonies, layout, threads=request.threads)
+
+
+def _singles(request: Request) -> Iterator[Batch]:
+    """The batch of each trial alone, as the CPU takes it."""
+    batch = _batch(request)
+    return (_with_own_heuristics(batch.alone(colony)) for colony in batch.colonies)
+
+
+def _with_own_heuristics(batch: Batch) -> Batch:
+    """The batch with a variant's heuristics. They have their own clock, so call this off others."""
+    if not (batch.algorithm.rule and batch.algorithm.rule.heuristic):
+        return batch
+    from fpaco.plugin.heuristic import with_heuristics
+
+    return with_heuristics(batch)
 
 
 def _target(instance: Instance, stop: Stop) -> int:

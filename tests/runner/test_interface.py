@@ -13,8 +13,8 @@ from fparun import analysis
 NAMES = {
     fpaco: "DeviceError InputError Instance Metric Outcome solve",
     fparun: "InputError SweepError __version__ load_instance load_results sweep tune write_report",
-    plugin: """Algorithm Choice ColonyValues Parameter compiled fpaco_variant log_of log_of_sum
-        new_algorithm random_bits""",
+    plugin: """Algorithm BEST_SO_FAR Choice ColonyValues Parameter RESTART_BEST compiled
+        fpaco_variant log_of log_of_sum new_algorithm random_bits""",
     analysis: "cautions convergence scaling significance speedup summary time_to_target",
 }
 
@@ -50,7 +50,19 @@ def solve(
 
 
 def fpaco_variant(
-    deposit_amount, evaporate_and_limit, edge_weight, *, cuda=None, parameters=(), revision=""
+    deposit_amount=None,
+    evaporate_and_limit=None,
+    edge_weight=None,
+    *,
+    heuristic=None,
+    start=None,
+    tour_weight=None,
+    edge_key=None,
+    adapt=None,
+    defaults=None,
+    cuda=None,
+    parameters=(),
+    revision="",
 ): ...
 
 
@@ -121,6 +133,7 @@ def test_the_parameters_and_their_defaults_are_these(function):
         fparun.tune,
         fparun.load_results,
         fparun.write_report,
+        plugin.ColonyValues,
         plugin.fpaco_variant,
         plugin.new_algorithm,
     ],

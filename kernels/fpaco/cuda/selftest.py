@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,12 @@ def verify_once(batch: Batch, launch_plan: LaunchPlan) -> None:
             unending = tuple(colony._replace(target=0) for colony in sample.colonies)
             sample = stand_in(batch, unending, SAMPLE_CITIES)
             branches = stand_in(batch, branches.colonies, BRANCH_CITIES)
-        _verdicts[key] = _failure(sample, SAMPLE_CHUNKS) or _failure(branches, BRANCH_CHUNKS)
+        twin_test = batch.algorithm.twin_test
+        _verdicts[key] = (
+            (twin_test and resolve_name(twin_test)(batch, launch_plan))
+            or _failure(sample, SAMPLE_CHUNKS)
+            or _failure(branches, BRANCH_CHUNKS)
+        )
     if difference := _verdicts[key]:
         layout = f" in the {batch.layout} layout" if batch.layout else ""
         raise SelfTestError(

@@ -10,11 +10,14 @@ from fpaco.algorithm import Algorithm, Choice, Parameter
 from fpaco.lazy import lazy_imports
 
 if TYPE_CHECKING:
+    from fpaco.plugin.arguments import BEST_SO_FAR, RESTART_BEST, ColonyValues
     from fpaco.plugin.helpers import compiled, log_of, log_of_sum, random_bits
     from fpaco.plugin.iteration import new_algorithm
-    from fpaco.plugin.rule import ColonyValues, fpaco_variant
+    from fpaco.plugin.rule import fpaco_variant
 
 __all__ = [
+    "BEST_SO_FAR",
+    "RESTART_BEST",
     "Algorithm",
     "Choice",
     "ColonyValues",
@@ -29,7 +32,8 @@ __all__ = [
 
 _MODULES = {
     **dict.fromkeys(("compiled", "log_of", "log_of_sum", "random_bits"), "helpers"),
-    **dict.fromkeys(("ColonyValues", "fpaco_variant"), "rule"),
+    **dict.fromkeys(("BEST_SO_FAR", "RESTART_BEST", "ColonyValues"), "arguments"),
+    "fpaco_variant": "rule",
     "new_algorithm": "iteration",
 }
 __getattr__, __dir__ = lazy_imports(__name__, _MODULES)

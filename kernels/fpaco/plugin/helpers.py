@@ -7,7 +7,7 @@ import numba
 from fpaco.cpu.jit import Function
 from fpaco.numerics.logarithms import log2_of_power, log2_of_sum
 from fpaco.numerics.rng import ant_key, draw
-from fpaco.plugin.rule import ColonyValues
+from fpaco.plugin.arguments import ColonyValues
 
 ONE = 2**30
 """The fixed-point value of 1, since `log2_of_power` takes only whole numbers."""

@@ -1,8 +1,8 @@
-// What a variant of FP-ACO includes: all of FP-ACO's kernels but their rule, and the helpers that
-// helpers.py has for the CPU.
+// What a variant of FP-ACO includes: FP-ACO's kernels, which declare the functions that the variant
+// gives, and the helpers that helpers.py has for the CPU.
 
-#define OWN_RULE
 #include "../algorithms/fpaco/fpaco.cu"
+#include "twins.cuh"
 
 // A number from 1e-9 to 4e9 as a logarithm of pheromone. Others are clamped to that range.
 INLINED int log_of(const ColonyValues& colony, double number) {

@@ -1,36 +1,43 @@
-"""The CPU search of an `fpaco_variant`.
+"""The CPU search of an `fpaco_variant` that has compiled functions.
 
-Only the update is compiled anew, and FP-ACO's cached loop calls it by its address. Construction
-weighs an edge as `matrices.log_pheromone` plus its log heuristic. So the update writes the rule's
-log weight less that heuristic there, and keeps the real pheromone in another array.
+Only the loops around those are compiled anew, and FP-ACO's cached loop calls them by address.
+Construction weighs an edge as `matrices.log_pheromone` plus its log heuristic. So the update writes
+the rule's log weight less that heuristic there, and keeps the real pheromone in another array.
 """
 
-from collections import namedtuple
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.np.unsafe import ndarray
 from numpy.typing import NDArray
 
-from fpaco.algorithm import Rule, as_numbers
+from fpaco.algorithm import Rule
 from fpaco.algorithms.common.heuristic import NO_EDGE
 from fpaco.algorithms.fpaco import cpu
-from fpaco.algorithms.fpaco.pheromone import column_of, deposit, limits_of
-from fpaco.algorithms.fpaco.records import NO_TOUR, ColonyParams
-from fpaco.algorithms.fpaco.state import NO_OWN_RULE, SearchState
+from fpaco.algorithms.fpaco.pheromone import column_of, deposit
+from fpaco.algorithms.fpaco.records import NO_TOUR
+from fpaco.algorithms.fpaco.state import NO_OWN_RULE, OwnRule, SearchState
 from fpaco.cpu.calls import address_of
 from fpaco.cpu.jit import compiled, inlined
 from fpaco.cpu.simd import aligned_zeros, item, put
+from fpaco.cpu.simd.vector import operation
 from fpaco.numerics.fixed_point import FRACTION_BITS
-from fpaco.plugin import helpers
-from fpaco.plugin.rule import ColonyValues
+from fpaco.plugin.compiled_rule import CompiledRule, compiled_rule
+from fpaco.plugin.edge_keys import choice_by_keys
+from fpaco.plugin.tour_weights import make_sums, weighted_deposit
 from fpaco.search import Batch
 
 LOG_OF_NO_EDGE = NO_EDGE << FRACTION_BITS
-to_fixed_tuple: Any = ndarray.to_fixed_tuple  # Numba's annotations do not match its call
+
+
+class Loops(NamedTuple):
+    """The functions at the addresses of an `OwnRule`."""
+
+    begin_update: Callable[[Any], None]
+    update_rows: Callable[[Any], None]
+    choose_columns: Callable[[Any], None] | None
 
 
 class CpuSearch(cpu.CpuSearch):
@@ -38,85 +45,57 @@ class CpuSearch(cpu.CpuSearch):
 
     def __init__(self, batch: Batch) -> None:
         super().__init__(batch)
-        rule = batch.algorithm.plugin_code
-        assert isinstance(rule, Rule)
-        deposit_on_tour, update_rows = _update_of(rule)
-        numbers = as_numbers(rule.parameters, batch.parameters)
-        own = NO_OWN_RULE._replace(
-            deposit_address=address_of(deposit_on_tour, self.colony),
-            rows_address=address_of(update_rows, (self.colony, 0, 0)),
-            log_pheromone=aligned_zeros(self.colony.matrices.log_pheromone.shape, np.int32),
-            parameters=np.array(list(numbers.values()), np.float64),
+        assert batch.algorithm.rule
+        self._rule = rule = batch.algorithm.rule
+        colony, loops = self.colony, _loops_of(rule)
+        cities, columns = colony.matrices.log_pheromone.shape
+        step = colony.params, colony.state, NO_OWN_RULE, self.threads[0].lists.wave, 0, 0
+        weighs_tours = "tour_weight" in rule.functions
+        own_rule = OwnRule(
+            deposit_address=address_of(loops.begin_update, colony),
+            rows_address=address_of(loops.update_rows, (colony, 0, 0)),
+            choice_address=address_of(loops.choose_columns, step) if loops.choose_columns else 0,
+            log_pheromone=aligned_zeros((cities, columns), np.int32),
+            own_values=np.array(rule.own_values(cities, batch.parameters), np.float64),
+            tour_weight_sums=make_sums(cities if weighs_tours else 0, columns),
         )
-        self.colony = self.colony._replace(own_rule=own)
+        self.colony = colony._replace(own_rule=own_rule, writes_every_tour=weighs_tours)
 
     def state(self) -> Mapping[str, NDArray[Any]]:
-        return {**super().state(), "pheromone": self.colony.own_rule.log_pheromone[None].copy()}
-
-
-@inlined
-def colony_values(params: ColonyParams, state: Any) -> tuple[Any, ...]:
-    """The fields of `ColonyValues`. Mirrors its constructor in pheromone.cuh."""
-    length = state["restart_best_length"]
-    floor_cap, ceiling = limits_of(params, length, state["ties"])
-    return (
-        np.int64(state["iteration"]),
-        np.int64(state["ties"]),
-        params.deposit,
-        params.evaporation,
-        -limits_of(params, length, 0)[1] - params.evaporation,
-        params.floor,
-        floor_cap,
-        params.floor if params.clamps else params.compensation,
-        min(floor_cap, ceiling) if params.clamps else ceiling,
-        ceiling,
-        params.alpha,
-        params.inverse_alpha,
-    )
+        own_rule = self.colony.own_rule
+        return {
+            **self._rule.memory_in(own_rule.own_values[None].copy()),
+            **super().state(),
+            "pheromone": own_rule.log_pheromone[None].copy(),
+        }
 
 
 @cache
-def _update_of(rule: Rule) -> tuple[Callable[[Any], None], Callable[[Any], None]]:
-    """The two functions of an `OwnRule` that update the pheromone and weigh the edges."""
-    own = {parameter.name: 0.0 for parameter in rule.parameters}
-    example, count = dict.fromkeys(ColonyValues._fields, 0) | own, len(own)
-    values_type: Any = namedtuple("ColonyValues", example)  # type: ignore[misc]
-    kind = numba.typeof(values_type(**example))
-    deposit_amount = _returning_integer(rule.deposit_amount, kind, 1)
-    evaporate_and_limit = _returning_integer(rule.evaporate_and_limit, kind, 2)
-    edge_weight = _returning_integer(rule.edge_weight, kind, 2)
-
-    @inlined
-    def deposit_on_edge(colony: SearchState, values: Any, city: int, other: int) -> None:
-        edge = city, column_of(colony.matrices, city, other)
-        if edge[1] >= 0:
-            amount = deposit_amount(values, item(colony.matrices.log_heuristic, edge))
-            deposit(colony.params, colony.own_rule.log_pheromone, edge, amount)
-
-    @inlined
-    def values_of(colony: SearchState) -> Any:
-        own_values = to_fixed_tuple(colony.own_rule.parameters, count)
-        return values_type(*(colony_values(colony.params, colony.state[0]) + own_values))
+def _loops_of(rule: Rule) -> Loops:
+    code = compiled_rule(rule)
+    functions, values_of = code.functions, code.values_of
+    evaporate_and_limit, edge_weight = functions["evaporate_and_limit"], functions["edge_weight"]
+    adapt_colony = _adaptation(code) if "adapt" in functions else _keep_colony
+    if "tour_weight" in functions:
+        deposit_tours = weighted_deposit(functions["tour_weight"], functions["deposit_amount"])
+    else:
+        deposit_tours = _restart_best_deposit(functions["deposit_amount"])
 
     @compiled
-    def deposit_on_tour(colony: SearchState) -> None:
-        params, tour, values = colony.params, colony.matrices.restart_best, values_of(colony)
-        if colony.state[0]["restart_best_length"] == NO_TOUR or not params.alpha:
-            return
-        previous = item(tour, len(tour) - 1)
-        for step in range(len(tour)):
-            city = item(tour, step)
-            deposit_on_edge(colony, values, previous, city)
-            if params.both_ways:
-                deposit_on_edge(colony, values, city, previous)
-            previous = city
+    def begin_update(colony: SearchState) -> None:
+        params, state = colony.params, colony.state[0]
+        if state["restart_best_length"] != NO_TOUR:
+            adapt_colony(colony)
+        if state["restart_best_length"] != NO_TOUR and params.alpha:
+            deposit_tours(colony, values_of(params, state, colony.own_rule.own_values))
 
     @compiled
     def update_rows(arguments: tuple[SearchState, int, int]) -> None:
         colony, first_row, end_row = arguments
-        params, matrices, values = colony.params, colony.matrices, values_of(colony)
+        params, state, matrices = colony.params, colony.state[0], colony.matrices
+        values = values_of(params, state, colony.own_rule.own_values)
         log_pheromone, width = colony.own_rule.log_pheromone, matrices.log_pheromone.shape[1]
-        fresh = colony.state[0]["restart_best_length"] == NO_TOUR
+        fresh = state["restart_best_length"] == NO_TOUR
         learns = not fresh and params.alpha != 0
         # One loop over all the rows, which the compiler vectorises.
         for place in range(first_row * width, end_row * width):
@@ -131,16 +110,62 @@ def _update_of(rule: Rule) -> tuple[Callable[[Any], None], Callable[[Any], None]
                 log_tau = edge_weight(values, log_tau, log_eta) - log_eta
             put(matrices.log_pheromone, edge, log_tau)
 
-    return deposit_on_tour, update_rows
+    edge_key = functions.get("edge_key")
+    return Loops(begin_update, update_rows, edge_key and choice_by_keys(edge_key, values_of))
 
 
-def _returning_integer(function: Any, values: Any, logarithms: int) -> Callable[..., int]:
-    """Compiles one of a rule's functions, truncating its result to an integer as CUDA does.
+def _restart_best_deposit(deposit_amount: Any) -> Callable[[SearchState, Any], None]:
+    """The function that lets the restart-best tour deposit, given the colony and its values."""
 
-    It is compiled on its own, so that an error names the user's line and none of ours.
-    """
-    dispatcher: Any = helpers.compiled(getattr(function, "py_func", function))
-    dispatcher.compile(numba.int64(values, *[numba.int64] * logarithms))
-    dispatcher.disable_compile()
-    typed: Callable[..., int] = dispatcher
-    return typed
+    @inlined
+    def deposit_on_edge(colony: SearchState, values: Any, city: int, other: int) -> None:
+        edge = city, column_of(colony.matrices, city, other)
+        if edge[1] >= 0:
+            amount = deposit_amount(values, item(colony.matrices.log_heuristic, edge))
+            deposit(colony.params, colony.own_rule.log_pheromone, edge, amount)
+
+    @inlined
+    def deposit_tour(colony: SearchState, values: Any) -> None:
+        tour = colony.matrices.restart_best
+        previous = item(tour, len(tour) - 1)
+        for step in range(len(tour)):
+            city = item(tour, step)
+            deposit_on_edge(colony, values, previous, city)
+            if colony.params.both_ways:
+                deposit_on_edge(colony, values, city, previous)
+            previous = city
+
+    return deposit_tour
+
+
+def _adaptation(code: CompiledRule) -> Callable[[SearchState], None]:
+    """The function that calls a variant's `adapt`. Mirrors adapt.cuh."""
+    adapt, values_of = code.functions["adapt"], code.values_of
+    record = numba.from_dtype(code.memory_type)
+
+    @operation
+    def memory_in(_: Any, own_values: Any) -> Any:
+        def lower(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            data = context.make_array(own_values)(context, builder, values[0]).data
+            return builder.bitcast(data, context.get_value_type(record))
+
+        return record(own_values), lower
+
+    @inlined
+    def adapt_colony(colony: SearchState) -> None:
+        params, state, own_values = colony.params, colony.state[0], colony.own_rule.own_values
+        total, shortest = 0, NO_TOUR
+        for ant in range(params.ants):
+            total += item(colony.ants.lengths, ant)
+            shortest = min(shortest, item(colony.ants.lengths, ant))
+        stalled = state["iteration"] - 1 - state["improved_at"]
+        spread = total / (shortest * params.ants) - 1
+        if adapt(values_of(params, state, own_values), memory_in(own_values), stalled, spread):
+            state["restart_best_length"] = NO_TOUR
+
+    return adapt_colony
+
+
+@inlined
+def _keep_colony(colony: SearchState) -> None:
+    """Takes the place of `adapt_colony` in a variant with no `adapt`."""

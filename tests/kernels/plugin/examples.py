@@ -1,13 +1,12 @@
 """The ready jobs' algorithms, edited as a user would."""
 
 import runpy
+from functools import cache
 from pathlib import Path
 
 from fpaco.solving import Request, Trial, run
 from fpaco.stop import Stop
 from tests.needs import ROOT
-
-NAMES = {"variant": "VARIANT", "kernel": "TWO_OPT"}
 
 
 def edited(job, folder, python=(), cuda=()):
@@ -21,8 +20,11 @@ def edited(job, folder, python=(), cuda=()):
     return Path(folder, f"{job}.py")
 
 
+@cache
 def algorithm_in(module):
-    return runpy.run_path(str(module))[NAMES[module.stem]]
+    return runpy.run_path(str(module))[
+        "TWO_OPT" if module.stem == "kernel" else module.stem.upper()
+    ]
 
 
 def line_of(path, text):

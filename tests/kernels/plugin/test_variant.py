@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from numba.core.errors import TypingError
 
 from benchmarks.gpu_check.cases import make_instance
 from fpaco.algorithms.common.heuristic import geometry_of
@@ -63,7 +62,8 @@ def test_unchanged_it_compiles_to_fpacos_code(unchanged, layout):
     specs = [kernels_of(batch_of(each, {}, layout=layout), card)[0] for each in (FPACO, unchanged)]
     assert [spec.cuda_file.name for spec in specs] == ["fpaco.cu", "variant.cu"]
     original, copy = (compile_for(card.architecture, s.code, s.options) for s in specs)
-    assert (copy.ptx, copy.warnings) == (original.ptx, [])
+    assert copy.ptx.startswith(original.ptx.rstrip())  # and ends with the kernel of twins.cuh
+    assert copy.warnings == []
 
 
 def test_a_deposit_of_gamma_over_the_length_is_that(tmp_path):
@@ -96,14 +96,20 @@ def test_a_changed_rule_gives_the_same_tours_on_a_gpu(tmp_path, layout, candidat
 @pytest.mark.slow
 def test_a_kernel_that_lacks_the_change_says_where_it_differs(tmp_path):
     module = edited("variant", tmp_path, [*WITH_GAMMA, DEPOSIT])
-    where = r"after iteration 3, pheromone\[\d+, \d+\] is -?\d+ on the GPU and -?\d+ on the CPU"
+    where = (
+        r"deposit_amount\(colony, log_eta=-?\d+\) with colony.gamma=0.1, colony.log_length=\d+, "
+        r"which gives 0 on the GPU and -\d+ on the CPU"
+    )
     with Host(CURRENT) as host, pytest.raises(SelfTestError, match=where):
         host.call(outcomes, module, "cuda", [(PLANE, {"ants": 5, "gamma": 0.1})], "block")
 
 
 def test_a_python_error_names_the_users_line(tmp_path):
     module = edited("variant", tmp_path, [("return colony.log_q", "return colony.log_z")])
-    with pytest.raises(TypingError, match=rf'variant.py", line {line_of(module, "log_z")}:'):
+    cause = "deposit_amount does not compile: colony has no field 'log_z'; did you mean 'log_q'"
+    with pytest.raises(
+        InputError, match=rf"^{cause}\? \(at variant.py:{line_of(module, 'log_z')}\)$"
+    ):
         cpu_search(algorithm_in(module))
 
 
@@ -129,4 +135,4 @@ def test_a_cuda_error_names_the_users_line(tmp_path):
 )
 def test_a_bad_parameter_is_refused(parameter, cause):
     with pytest.raises(InputError, match=cause):
-        fpaco_variant(min, min, min, parameters=[parameter])
+        fpaco_variant(parameters=[parameter])

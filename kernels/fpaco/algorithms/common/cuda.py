@@ -34,8 +34,8 @@ class SharedTables:
 
 def table_counts(batch: Batch) -> tuple[int, int]:
     """How many distance tables and heuristic tables a batch has: by instance, and by beta too."""
-    pairs = {(batch.instance_of(colony), colony.parameters["beta"]) for colony in batch.colonies}
-    return len({instance for instance, _ in pairs}), len(pairs)
+    keys = {(batch.instance_of(c), c.parameters["beta"], c.heuristic) for c in batch.colonies}
+    return len({instance for instance, *_ in keys}), len(keys)
 
 
 class BaseCudaSearch:

@@ -45,7 +45,7 @@ class CpuSearch:
     """The `Search` of one ESACO colony on one CPU core."""
 
     def __init__(self, batch: Batch) -> None:
-        ((parameters, seed, target, _),) = batch.colonies
+        ((parameters, seed, target, *_),) = batch.colonies
         distances = integer_matrix(batch.instance)
         cities, ants = len(distances), int(parameters["ants"])
         self._state = SearchState(

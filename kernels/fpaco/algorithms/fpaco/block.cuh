@@ -20,6 +20,20 @@ run_iterations(const Arrays arrays, int count) {
   }
 #pragma unroll 1
   do {
+#if OWN_ADAPT
+    if (threadIdx.x < WARP) adapt_colony(colony);
+#endif
+#if OWN_ADAPT || OWN_TOUR_WEIGHT
+    __syncthreads();  // for `adapt`, and for the candidates
+#endif
+#if OWN_TOUR_WEIGHT
+#pragma unroll 1
+    for (int tour = threadIdx.x; (tour & -WARP) < colony.params().ants + KEPT_TOURS;
+         tour += THREADS) {
+      add_tours<1>(colony, choice_info, tour);
+    }
+    __syncthreads();
+#endif
     // Both loops end by whole warps, because of the shuffles within them.
 #pragma unroll 1
     for (int city = threadIdx.x / TILE; city - tile_in_warp() < CITIES; city += TILES) {

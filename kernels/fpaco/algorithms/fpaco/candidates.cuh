@@ -12,6 +12,22 @@ INLINED u32 nearest_unvisited(const ColonyView& colony, u32 city, IsUnvisited is
   }
 }
 
+// The nearest unvisited city for the threads whose list is `exhausted`, and `chosen` for the others.
+// One thread's search would keep the rest of the warp waiting, so they must all call this, and help.
+INLINED u32 or_nearest_unvisited(const ColonyView& colony, u32* unvisited, u32 city, bool exhausted,
+                                 u32 chosen) {
+  __syncwarp();
+#pragma unroll 1
+  for (u32 waiting = __ballot_sync(WHOLE_WARP, exhausted); waiting; waiting &= waiting - 1) {
+    const int served = __ffs(waiting) - 1;
+    const UnvisitedOfThread theirs = {unvisited - lane_number() + served};
+    const u32 nearest = nearest_unvisited(colony, from_lane(city, served), theirs);
+    if (lane_number() == served) chosen = nearest;
+  }
+  __syncwarp();
+  return chosen;
+}
+
 // The running sums of 16 candidates' weights, in the order of `tile_prefix_sums`.
 INLINED void add_up_candidates(const u16* candidates, const float* weights,
                                UnvisitedOfThread is_unvisited, float* ends) {
@@ -53,16 +69,7 @@ INLINED u32 choose_candidate(const ColonyView& colony, const ChoiceInfo& choice_
   u32 chosen = candidates[min(count_up_to(ends, as_fraction(random) * total), ROW - 1)];
   if (!__any_sync(WHOLE_WARP, total < FAINT)) return chosen;
 
-  // One thread's search for the nearest city would keep the others waiting, so they all help.
-  __syncwarp();
-#pragma unroll 1
-  for (u32 waiting = __ballot_sync(WHOLE_WARP, total == 0); waiting; waiting &= waiting - 1) {
-    const int served = __ffs(waiting) - 1;
-    const UnvisitedOfThread theirs = {unvisited - lane_number() + served};
-    const u32 nearest = nearest_unvisited(colony, from_lane(city, served), theirs);
-    if (lane_number() == served) chosen = nearest;
-  }
-  __syncwarp();
+  chosen = or_nearest_unvisited(colony, unvisited, city, total == 0, chosen);
   const bool underflows = 0 < total && total < FAINT;
   return underflows ? choose_rescaled(colony, {city, 0, random}, is_unvisited) : chosen;
 }

@@ -28,7 +28,7 @@ INLINED void weigh_edges(const ColonyView& colony, const ChoiceInfo& choice_info
   const int row = min(city, CITIES - 1) * ROW;
   const int* __restrict__ log_pheromone = colony.log_pheromone() + row;
   const int* __restrict__ log_heuristic = colony.log_heuristic() + row;
-  const ColonyValues values(colony.params(), colony.state());
+  const ColonyValues values = values_for_weights(colony.params(), colony.state());
 
   // Counting down from the largest int turns the signed maximum into an unsigned minimum.
   const auto negated_log_weight = [&](int other) {

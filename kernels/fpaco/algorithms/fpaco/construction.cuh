@@ -62,7 +62,11 @@ INLINED u32 next_city(const ColonyView& colony, const ChoiceInfo& choice_info, u
                       u32 city, u32 random, bool real) {
   const UnvisitedOfThread is_unvisited = {unvisited};
   word_of(unvisited, city) &= ~(1u << city % 32);
+#if OWN_EDGE_KEY
+  if constexpr (CANDIDATES) return choose_by_key(colony, choice_info, unvisited, city, random);
+#else
   if constexpr (CANDIDATES) return choose_candidate(colony, choice_info, unvisited, city, random);
+#endif
   SlowPathAnt ant = {city, 0, random};
   const TopEdges top_edges = choice_info.top_edges_of(city);
   const u32 top_city = choose_top_edge(top_edges, ant, is_unvisited);

@@ -4,6 +4,7 @@ The run is replayed on the CPU, so recording changes neither its tours nor its t
 describes an iteration's tours, and the pheromone update that follows them.
 """
 
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -27,18 +28,26 @@ from fpaco.scaling import scale_of
 from fpaco.search import Batch, ColonyHistory
 
 
-class _Update(NamedTuple):
+class Update(NamedTuple):
     """The pheromone update that follows an iteration. Its values are fixed-point logarithms."""
 
     log_pheromone: Int32s
     floor: Int32s
     ceiling: int
     compensated: NDArray[np.bool_]
+    restarts: bool
+    more_columns: Mapping[str, float]
 
 
 def replay(batch: Batch, iterations: int) -> ColonyHistory:
     """The history of a batch's one colony over its first iterations."""
-    search = CpuSearch(batch)
+    return record_history(CpuSearch(batch), batch, iterations, _next_update)
+
+
+def record_history(
+    search: CpuSearch, batch: Batch, iterations: int, next_update: Callable[[SearchState], Update]
+) -> ColonyHistory:
+    """Runs a new search, and looks at it and at its next update after every iteration."""
     colony, cities = search.colony, batch.instance.cities
     params, state = colony.params, colony.state[0]
     others = colony.matrices.candidates if tables.candidate_count(batch) else _all_cities(colony)
@@ -47,7 +56,7 @@ def replay(batch: Batch, iterations: int) -> ColonyHistory:
 
     def tau(logarithm: Int32s | int) -> Reals:
         if not params.alpha:  # the pheromone counts for nothing, and is never updated
-            return np.full(np.shape(logarithm), tables.initial_pheromone(batch))
+            return np.full(np.shape(logarithm), tables.initial_pheromone(batch, batch.parameters))
         return np.asarray(
             np.exp2(logarithm * 2.0 ** (EXPONENT_BITS - FRACTION_BITS) / params.alpha)
         )
@@ -59,8 +68,8 @@ def replay(batch: Batch, iterations: int) -> ColonyHistory:
 
     for iteration in range(iterations):
         search.advance(iteration, 1)
-        update, lengths = _next_update(colony), colony.ants.lengths[: params.ants] / factor
-        restarts += state["restart_best_length"] == NO_TOUR
+        update, lengths = next_update(colony), colony.ants.lengths[: params.ants] / factor
+        restarts += update.restarts
         at_ceiling = np.count_nonzero(edges & (update.log_pheromone == update.ceiling))
         rows.append(
             {
@@ -73,6 +82,7 @@ def replay(batch: Batch, iterations: int) -> ColonyHistory:
                 "compensated_edges": np.count_nonzero(edges & update.compensated),
                 "ties": state["ties"],
                 "restarts": restarts,
+                **update.more_columns,
             }
         )
     columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
@@ -85,7 +95,7 @@ def _all_cities(colony: SearchState) -> NDArray[np.int64]:
     return np.where(np.arange(columns) < cities, np.arange(columns), np.arange(cities)[:, None])
 
 
-def _next_update(colony: SearchState) -> _Update:
+def _next_update(colony: SearchState) -> Update:
     """The update that the next iteration begins with, made on copies."""
     params, state, matrices = colony.params, colony.state[0], colony.matrices
     after = matrices.log_pheromone.copy()
@@ -99,10 +109,9 @@ def _next_update(colony: SearchState) -> _Update:
     floor_cap, ceiling = _evaporate_and_limit(params, length, int(state["ties"]), copies)
     floor = np.minimum(params.floor - matrices.log_heuristic, floor_cap)
     if restarts or not params.alpha:
-        return _Update(
-            np.full_like(after, params.start), floor, params.start, np.zeros(after.shape, bool)
-        )
-    return _Update(after, floor, ceiling, (evaporated <= floor) & (not params.clamps))
+        first, none = np.full_like(after, params.start), np.zeros(after.shape, bool)
+        return Update(first, floor, params.start, none, restarts, {})
+    return Update(after, floor, ceiling, (evaporated <= floor) & (not params.clamps), False, {})
 
 
 @entry

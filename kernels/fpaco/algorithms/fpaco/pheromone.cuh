@@ -1,14 +1,14 @@
 // The pheromone update: deposit, evaporation, compensation and ceiling. Mirrors pheromone.py.
 // LANES lanes own a row, and no one else reads it, so the phases need no barrier across the block.
 
-// What the rule knows of its colony in one iteration. plugin/rule.py explains the fields.
-struct ColonyValues : OwnParameters {
+// What the rule knows of its colony in one iteration. plugin/arguments.py explains the fields.
+struct ColonyValues : OwnValues {
   int iteration, ties, log_q, log_persistence, log_length;
   int floor, floor_cap, compensation, compensation_cap, ceiling, exponent;
   i64 inverse_exponent;
 
   INLINED ColonyValues(const ColonyParams& params, const ColonyState& state)
-      : OwnParameters(params), iteration(state.iteration), ties(state.ties), log_q(params.deposit),
+      : OwnValues(params), iteration(state.iteration), ties(state.ties), log_q(params.deposit),
         log_persistence(params.evaporation), floor(params.floor), exponent(params.alpha),
         inverse_exponent(params.inverse_alpha) {
     const int untied_ceiling =
@@ -21,6 +21,13 @@ struct ColonyValues : OwnParameters {
     compensation_cap = params.clamps ? min(floor_cap, ceiling) : ceiling;
   }
 };
+
+// The values by which edges are weighed, which also happens while there is no restart-best tour.
+INLINED ColonyValues values_for_weights(const ColonyParams& params, ColonyState state) {
+  constexpr i64 LENGTH_OF_NO_TOUR = 1ll << 41;  // as in plugin/compiled_rule.py
+  if (state.restart_best_length == NO_TOUR) state.restart_best_length = LENGTH_OF_NO_TOUR;
+  return {params, state};
+}
 
 // The rule for one edge: that of rule.cuh, or a variant's.
 INLINED int deposit_amount(const ColonyValues& colony, int log_eta);
@@ -80,6 +87,24 @@ INLINED void deposit_edge_counts(const ColonyView& colony, const ColonyParams& p
   }
 }
 
+#if OWN_TOUR_WEIGHT
+constexpr i64 TOUR_WEIGHT_ONE = 1 << 20;
+
+// Deposits on each edge as often as the weights that tour_weights.cuh has summed there.
+template <int LANES>
+INLINED void deposit_sums(const ColonyView& colony, const ColonyParams& params,
+                          const ColonyState& state, int city, int lane) {
+#pragma unroll 1
+  for (int edge = city * ROW + lane; edge < city * ROW + ROW; edge += LANES) {
+    if (const u64 sum = colony.tour_weight_sums()[edge]) {
+      deposit(colony, params, state, edge,
+              log2_of_power(sum, params.alpha) - log2_of_power(TOUR_WEIGHT_ONE, params.alpha));
+      colony.tour_weight_sums()[edge] = 0;
+    }
+  }
+}
+#endif
+
 INLINED void evaporate_row(const ColonyView& colony, int city) {
   const ColonyValues values(colony.params(), colony.state());
   const int* __restrict__ log_heuristic = colony.log_heuristic() + city * ROW + lane_in_tile();
@@ -94,9 +119,13 @@ template <int LANES>
 INLINED void deposit_on_row(const ColonyView& colony, const ColonyParams& params,
                             const ColonyState& state, int city) {
   const int lane = threadIdx.x % LANES;
+#if OWN_TOUR_WEIGHT
+  deposit_sums<LANES>(colony, params, state, city, lane);
+#else
   if (EVERY_ANT_DEPOSITS) deposit_edge_counts<LANES>(colony, params, state, city, lane);
   else if (CANDIDATES) deposit_on_candidates<LANES>(colony, params, state, city, lane);
   else deposit_restart_best(colony, params, state, city, lane);
+#endif
 }
 
 // Updates the pheromone on one city's edges, or resets it at a start or restart.

@@ -43,10 +43,12 @@ class OwnRule(NamedTuple):
     choice_address: int
     """Of a function that takes the place of `draw_columns`. Then no ant follows the kept tour."""
     log_pheromone: Int32s
-    parameters: Reals
+    own_values: Reals
+    """Its memory, and then its own parameters."""
+    tour_weight_sums: Int64s
 
 
-NO_OWN_RULE = OwnRule(0, 0, 0, np.zeros((0, 0), np.int32), np.zeros(0))
+NO_OWN_RULE = OwnRule(0, 0, 0, np.zeros((0, 0), np.int32), np.zeros(0), np.zeros((0, 0), np.int64))
 
 
 class SearchState(NamedTuple):
@@ -115,12 +117,12 @@ def make_colony(batch: Batch) -> SearchState:
     matrices = Matrices(
         log_pheromone=aligned_zeros((cities, width), np.int32),
         log_heuristic=aligned_zeros((cities, width), np.int32),
-        candidates=tables.candidate_lists(batch.instance, candidate_count),
+        candidates=tables.candidate_lists(batch.instance, candidate_count, colony.heuristic),
         restart_best=np.arange(cities, dtype=np.uint16),
         edge_counts=np.zeros((cities if batch.algorithm.as_printed else 0, width), np.uint32),
     )
     matrices.log_heuristic[:] = tables.heuristic_of(
-        batch.instance, colony.parameters["beta"], candidate_count
+        batch.instance, colony.parameters["beta"], candidate_count, colony.heuristic
     )
     kept_tour = make_kept_tour(matrices.candidates, distances)
     return SearchState(

@@ -7,7 +7,9 @@ import math
 
 import numpy as np
 
+from fpaco.algorithm import Parameters
 from fpaco.algorithms.common.heuristic import (
+    NO_EDGE,
     geometry_of,
     log_heuristic_columns,
     log_heuristic_table,
@@ -18,9 +20,9 @@ from fpaco.algorithms.fpaco.records import NO_LIMIT, ColonyParams
 from fpaco.arrays import Cities, Int32s
 from fpaco.cpu.simd import padded
 from fpaco.instance import Instance
-from fpaco.numerics.fixed_point import FRACTION_BITS, to_exponent, to_inverse
+from fpaco.numerics.fixed_point import FRACTION_BITS, to_exponent, to_fixed, to_inverse
 from fpaco.scaling import scale_of
-from fpaco.search import Batch, Colony
+from fpaco.search import Batch, Colony, OwnHeuristic
 
 MIN_WEIGHT = 1e-15
 """The weight of an edge whose pheromone is at the floor (Equation 4)."""
@@ -33,9 +35,12 @@ MAX_LOG_WEIGHT = 350
 MAX_LOG_CEILING = 420
 
 
-def initial_pheromone(batch: Batch) -> float:
-    rho, cities = batch.parameters["rho"], batch.instance.cities
-    return 1.0 if batch.algorithm.as_printed else float(1 / ((1 - rho) * cities))
+def initial_pheromone(batch: Batch, parameters: Parameters) -> float:
+    if batch.algorithm.as_printed:
+        return 1.0
+    cities, rule = batch.instance.cities, batch.algorithm.rule
+    own = rule.start(cities, parameters) if rule else {}
+    return float(own.get("pheromone", 1 / ((1 - parameters["rho"]) * cities)))
 
 
 def candidate_count(batch: Batch) -> int:
@@ -47,17 +52,25 @@ def row_length(batch: Batch) -> int:
     return padded(candidate_count(batch) or batch.instance.cities)
 
 
-def candidate_lists(instance: Instance, count: int) -> Cities:
-    """Each city's nearest cities. A row is padded with its own city, which is always visited."""
+def candidate_lists(instance: Instance, count: int, own: OwnHeuristic | None = None) -> Cities:
+    """Each city's best edges. A row is padded with its own city, which is always visited."""
     cities, listed = instance.cities, min(count, instance.cities - 1)
     lists = np.repeat(np.arange(cities, dtype=np.uint16)[:, None], padded(count), axis=1)
     if count:
-        lists[:, :listed] = cities_by_distance(instance)[:, :listed]
+        lists[:, :listed] = own.candidates if own else cities_by_distance(instance)[:, :listed]
     return lists
 
 
-def heuristic_of(instance: Instance, beta: float, candidates: int) -> Int32s:
+def heuristic_of(
+    instance: Instance, beta: float, candidates: int, own: OwnHeuristic | None = None
+) -> Int32s:
     """The logarithm of eta^beta, in the columns of the pheromone."""
+    if own:
+        table = np.full((instance.cities, padded(candidates or instance.cities)), float(NO_EDGE))
+        table[:, : own.log_eta.shape[1]] = beta * own.log_eta
+        if not candidates:
+            np.fill_diagonal(table, NO_EDGE)
+        return to_fixed(table)
     if not candidates:
         return log_heuristic_table(instance, beta)
     return log_heuristic_columns(instance, beta, candidate_lists(instance, candidates))
@@ -87,7 +100,7 @@ def params_of(batch: Batch, colony: Colony) -> ColonyParams:
         clamps=int(parameters.get("compensation") == "clamp"),
         # A tour of two cities goes both ways by itself.
         both_ways=int(instance.symmetric and instance.cities > 2 and not printed),
-        start=0 if printed else log_of(1 / (persistence * instance.cities)),
+        start=log_of(initial_pheromone(batch, parameters)),
         evaporation=log_of(persistence),
         deposit=log_of(parameters["q"]),
         floor=_fixed(scalar_log2(MIN_WEIGHT) + shift, MAX_LOG_WEIGHT),

@@ -51,7 +51,11 @@ INLINED u32 next_city_by_warp(const ColonyView& colony, const ChoiceInfo& choice
                               UnvisitedOfWarp& unvisited, u32 city, u32 random) {
   if constexpr (CANDIDATES) {
     unvisited.remove(city);
+#if OWN_EDGE_KEY
+    return choose_by_key_by_warp(colony, choice_info, city, random, unvisited);
+#else
     return choose_candidate_by_warp(colony, choice_info, city, random, unvisited);
+#endif
   }
   const TopEdges top_edges = choice_info.top_edges_of(city);
   unvisited.remove(city);

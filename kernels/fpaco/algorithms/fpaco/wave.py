@@ -82,6 +82,12 @@ class Wave:
     """The byte of `unvisited` in which the stretch's `bits` start."""
     bits: PerTurn
 
+    # The choice by a variant's keys, in plugin/edge_keys.py:
+    by_column: Annotated[Words, np.uint32, (MAX_VECTORS * WIDTH, ANTS_IN_TURN)]
+    """[column, turn]: `feasible`, transposed."""
+    randoms: PerTurn
+    largest_keys: PerTurn
+
 
 def make_unvisited(cities: int) -> Bytes:
     """[turn, position // 8], a bit for each city. A spare row at each end may be read."""

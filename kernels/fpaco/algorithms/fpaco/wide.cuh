@@ -120,6 +120,28 @@ improve_tour(const Arrays arrays) {
 }
 #endif
 
+#if OWN_ADAPT || OWN_TOUR_WEIGHT
+// A variant's `adapt` and `tour_weight` need the end of the previous iteration before the rows do.
+extern "C" __global__ void __launch_bounds__(THREADS) review_iteration(const Arrays arrays) {
+  const ColonyView colony = {arrays};
+  if (colony.pending()) keep_best(colony);
+  __syncthreads();
+  if (threadIdx.x == 0) colony.pending() = false;
+#if OWN_ADAPT
+  if (threadIdx.x < WARP && !colony.reached_target()) adapt_colony(colony);
+#endif
+}
+#endif
+
+#if OWN_TOUR_WEIGHT
+// Follows `review_iteration`, with a tour in each warp.
+extern "C" __global__ void __launch_bounds__(THREADS) weigh_tours(const Arrays arrays) {
+  const ColonyView colony = {arrays};
+  if (colony.reached_target()) return;
+  add_tours<WARP>(colony, colony.choice_info(), blockIdx.y * WARPS + threadIdx.x / WARP);
+}
+#endif
+
 // Ends the last iteration of a chunk.
 extern "C" __global__ void __launch_bounds__(THREADS) end_iteration(const Arrays arrays) {
   const ColonyView colony = {arrays};
