@@ -5,6 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from fpaco.algorithms.large import LARGE
 from fparun.analysis.inference import (
     MIN_SAMPLES,
     MIN_SKEWED_SAMPLES,
@@ -40,10 +41,11 @@ _FACTS = ["algorithm", "device", "device_name", "timing_mode", "code_digest", "r
 def timings(runs: Runs) -> pd.DataFrame:
     """The mean time and gap per instance and `timed_as`, and the `margins` of that time."""
     keys = ["instance", "label"]
+    builds_tours = runs.rows["label"].map(runs.series["algorithm"]) != LARGE.name
     rows = runs.rows.assign(
         label=runs.rows["label"].map(runs.series["timed_as"]),
         failed=~runs.rows["ok"],
-        tours=runs.rows["ants"] * runs.rows["iterations_done"],
+        tours=runs.rows["ants"].where(builds_tours) * runs.rows["iterations_done"],
     )
     groups = rows.groupby(keys, sort=False)
     table = groups.agg(

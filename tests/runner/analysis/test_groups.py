@@ -36,6 +36,14 @@ def test_scaling_gives_the_geometric_mean_with_an_interval_over_the_instances():
     assert "speedup" not in scaling(results)
 
 
+def test_ants_that_only_edit_a_tour_have_no_time_per_step():
+    table = scaling(frame_of(on(0, "fpaco-large", ants=5), on(0, ants=5))).set_index("label")
+    assert table["ns_per_step"].isna().to_dict() == {
+        "fpaco-large cpu ants=5": True,
+        "fpaco cpu ants=5": False,
+    }
+
+
 @pytest.mark.parametrize(
     ("instances", "rule", "given"),
     [(2, {}, False), (3, {}, True), (9, {"target_gap": 1}, False), (10, {"target_gap": 1}, True)],
