@@ -43,7 +43,13 @@ def draw(key: int, counter: int) -> int:
 @inlined
 def draw_from_halves(low: Word, high: Word, counter: int) -> Word:
     """`draw`, for one key or a vector of them. It needs only 32-bit multiplications."""
+    word = draw_upper_bits(low, high, counter)
+    return word ^ word >> 15
+
+
+@inlined
+def draw_upper_bits(low: Word, high: Word, counter: int) -> Word:
+    """A word with the upper 15 bits of `draw_from_halves`."""
     word = (low + counter * COUNTER_STEP) & WORD_MASK
     word = ((word ^ word >> 16) * FIRST_MULTIPLIER ^ high) & WORD_MASK
-    word = (word ^ word >> 15) * SECOND_MULTIPLIER & WORD_MASK
-    return word ^ word >> 15
+    return (word ^ word >> 15) * SECOND_MULTIPLIER & WORD_MASK

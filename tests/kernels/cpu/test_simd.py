@@ -184,27 +184,36 @@ def test_a_prefix_sum_over_layers_has_the_bits_of_one_over_lanes():
     assert np.array_equal(over_layers, over_lanes[:, :LAYERS].T)
 
 
-@pytest.mark.parametrize("size", [16, 64])
-def test_look_up_bytes_reaches_the_whole_table_with_either_shuffle(monkeypatch, size):
-    monkeypatch.setattr(simd.memory, "_shuffle_bytes", lambda context: size)
-    table = RANDOM.permutation(256).astype(np.uint8)
-    offsets = RANDOM.permutation(simd.TABLE_BYTES).astype(np.uint32).reshape(A.shape)
-    found = on_rows(lambda a, _: simd.look_up_bytes(table, 7, a), offsets)
-    assert np.array_equal(found, table[7 + offsets])
+@pytest.mark.parametrize("size", [*simd.SHUFFLED_SIZES, 1000])
+@pytest.mark.parametrize("features", [None, [], ["+avx512vbmi"]], ids=["own", "none", "vbmi"])
+def test_numbers_are_looked_up_in_a_set_of_any_size(monkeypatch, features, size):
+    if features is not None:
+        monkeypatch.setattr(simd.bitsets, "_features", lambda context: features)
+
+    @numba.njit
+    def look_up(table, numbers, out):
+        simd.store(out, 0, simd.look_up_bits(table, 7, numbers, 3, size))
+        return simd.find_in_set(table, 7, numbers, 3, size)
+
+    out = np.zeros(WIDTH, np.uint32)
+    for share in np.repeat([0, 0.05, 0.5], 30):
+        members, numbers = RANDOM.random(8 * size) < share, RANDOM.integers(0, 8 * size, 35)
+        table = np.packbits([*[1] * 56, *members], bitorder="little")
+        first, found = look_up(table, numbers.astype(np.uint16), out), members[numbers[3:]]
+        assert np.array_equal(out, found[:WIDTH] * ALL_ONES)
+        assert first == np.argmax([*found, True])
 
 
 def test_bits_are_read_and_written_from_any_byte_on():
     @numba.njit
-    def use(table, numbers, out):
-        simd.store(out, 0, simd.gather_bytes_of_bits(table, 7, numbers, (1, 0)))
+    def copy(table):
+        simd.never_inline()
+        simd.prefetch(table, 10**9)
         simd.store_bits(table, 3, simd.load_bits(table, 21))
-        return simd.trailing_zeros(40), simd.trailing_zeros(0)
 
-    table, out = RANDOM.integers(0, 256, 1007, np.uint8), np.zeros(WIDTH, np.uint32)
-    before, numbers = table.tolist(), RANDOM.integers(0, 8000, (2, WIDTH), np.uint16)
-    assert use(table, numbers, out) == (3, 64)
-    assert out.tolist() == [before[7 + number // 8] for number in numbers[1]]
-    assert table.tolist() == before[:3] + before[21:29] + before[11:]
+    table = np.arange(40, dtype=np.uint8)
+    copy(table)
+    assert table.tolist() == [0, 1, 2, *range(21, 29), *range(11, 40)]
 
 
 STACK_CASES = {

@@ -42,63 +42,81 @@ NONE_VISITED, ONE_VISITED, SEVERAL_VISITED = range(3)
 SEVERAL = 4
 UNITS = np.float32(2**16)
 """A bound is a whole number of these parts of the wheel."""
-MARGIN = 4
-"""The units by which a bound is drawn in. Truncating it may cost one, and `is_sure` another.
+MARGIN = 6
+"""The units by which a bound is drawn in, which are more than all that is not exact.
 
-A float32 sum of 32 weights is off by at most 2^-19 of itself, which is an eighth of a unit. So
-the rounding here and in the draw stays within the other two.
+Truncating a bound may cost one unit, `is_sure` another, and the lower 17 bits of a random word
+two. A float32 sum of 32 weights, here or in the draw, is off by at most an eighth of one.
 """
+SIGNS = 0x80008000
+"""Flipping these bits of both halves makes the comparison a signed one, which AVX2 has."""
+
+Sums = tuple[Lanes, Lanes]
+"""The weights before and after an edge on the wheel."""
 
 
 def make_bounds(kept: KeptTour) -> Words:
-    """[row, place]: `start << 16 | end - start`, which is 0 where no random number is sure."""
+    """[row, place]: `start << 16 | end - start`, with the `SIGNS` flipped."""
     return aligned_zeros((3, len(kept.cities) + WIDTH), np.uint32)
 
 
 @inlined
 def is_sure(randoms: Lanes, bounds: Lanes) -> Lanes:
     """The condition that holds where a random word lies within its bounds."""
-    return randoms - bounds < bounds << 16
+    holds: Lanes = less_signed(randoms - bounds, bounds << 16)
+    return holds
 
 
 @compiled
 def compute_bounds(kept: KeptTour, bounds: Words, first: int, end: int) -> None:
     """Fills in the bounds of some positions both ways, 16 at a time."""
     for position in range(first, end, WIDTH):
-        for row, visited in enumerate((0, 1, SEVERAL)):
-            store(bounds, (row, position), _bounds_of(kept, position, 1, visited))
-            backwards = reverse(_bounds_of(kept, position, -1, visited))
-            store(bounds, (row, last_place(kept) - (position + WIDTH - 1)), backwards)
+        for row, forwards in enumerate(_bounds_of(kept, position, 1)):
+            store(bounds, (row, position), forwards)
+        for row, backwards in enumerate(_bounds_of(kept, position, -1)):
+            store(bounds, (row, last_place(kept) - (position + WIDTH - 1)), reverse(backwards))
 
 
 @compiled
-def _bounds_of(kept: KeptTour, first: int, direction: int, visited: int) -> Lanes:
-    """The bounds of 16 positions, for an ant that has visited so many cities just behind it."""
-    here = lane_numbers() + first
-    ahead = here + direction
-    surely_unvisited = here - direction if visited == 0 else broadcast(-1)
-    lowest_visited = here - visited if direction > 0 else here
-    edge = passed = least_before = most_before = least_after = most_after = broadcast(0)
+def _bounds_of(kept: KeptTour, first: int, direction: int) -> tuple[Lanes, Lanes, Lanes]:
+    """The three rows of bounds, for 16 positions."""
+    here, nothing = lane_numbers() + first, broadcast(0)
+    edge = passed = nothing
+    # The sums before and after the edge: of the city just behind, of the next few, and of the rest.
+    behind = near = far = nothing, nothing
     for part in range(2 * len(kept.weights)):
-        columns = part >> 1, first, (part & 1) * LAYERS
-        candidates = load_transposed(kept.candidates, columns)
+        columns = part >> 1, first * WIDTH + (part & 1) * LAYERS
+        steps_back = (here - load_transposed(kept.candidates, columns)) * direction
         weights = load_transposed(kept.weights, columns)
         for nth in range(LAYERS):
-            other, weight = layer(candidates, nth), layer(weights, nth)
-            is_edge = other == ahead
-            least = weight & (other == surely_unvisited)
-            most = where(is_edge | (other - lowest_visited <= visited), 0, weight)
+            steps, weight = layer(steps_back, nth), layer(weights, nth)
+            is_edge, is_behind, is_near = steps == -1, steps == 1, steps <= SEVERAL
             edge, passed = edge | weight & is_edge, passed | is_edge
-            least_before = least_before | where(passed, 0, least)
-            least_after = least_after | least & passed
-            most_before = add_floats(most_before, where(passed, 0, most))
-            most_after = add_floats(most_after, most & passed)
+            behind = _add(behind, weight & is_behind, passed)
+            near = _add(near, where(is_behind, 0, weight & is_near), passed)
+            far = _add(far, where(is_edge | is_near, 0, weight), passed)
 
-    start = _share(most_before, add_floats(edge, least_after)) + MARGIN
-    end = _share(add_floats(least_before, edge), most_after) - MARGIN
+    others = add_floats(near[0], far[0]), add_floats(near[1], far[1])
+    none = nothing, nothing
+    return _bounds(edge, behind, others), _bounds(edge, none, others), _bounds(edge, none, far)
+
+
+@inlined
+def _add(sums: Sums, weight: Lanes, is_after: Lanes) -> Sums:
+    after = weight & is_after
+    return add_floats(sums[0], weight ^ after), add_floats(sums[1], after)
+
+
+@inlined
+def _bounds(edge: Lanes, unvisited: Sums, unknown: Sums) -> Lanes:
+    """An edge's bounds, from the weights that are surely on the wheel and those that may be."""
+    before, after = unvisited
+    start = _share(add_floats(before, unknown[0]), add_floats(edge, after)) + MARGIN
+    end = _share(add_floats(before, edge), add_floats(after, unknown[1])) - MARGIN
+    bounds = start << 16 | maximum_signed(end - start, 0)
     # An edge that is on no list weighs 0 here. With a faint one, the draw may have to rescale.
-    bounds: Lanes = where(less_signed(edge, FAINT), 0, start << 16 | maximum_signed(end - start, 0))
-    return bounds
+    flipped: Lanes = where(less_signed(edge, FAINT), 0, bounds) ^ SIGNS
+    return flipped
 
 
 @inlined

@@ -6,10 +6,10 @@ has visited them all, it takes the nearest unvisited city. So no step looks at a
 
 from fpaco.algorithms.fpaco.choice_info import largest_log_weight, log_weights
 from fpaco.algorithms.fpaco.kept_tour import KeptTour
-from fpaco.algorithms.fpaco.nearest import NearestCities, choose_nearest
+from fpaco.algorithms.fpaco.nearest import NearestCities, choose_nearest, prefetch_nearest
 from fpaco.algorithms.fpaco.pheromone import Matrices
 from fpaco.algorithms.fpaco.tail import as_fractions, choose_rescaled
-from fpaco.algorithms.fpaco.wave import Wave, are_unvisited
+from fpaco.algorithms.fpaco.wave import MEDIUM_SET, SMALL_SET, Wave
 from fpaco.arrays import Bytes, Int32s, Words
 from fpaco.cpu.jit import compiled, inlined
 from fpaco.cpu.simd import (
@@ -19,12 +19,17 @@ from fpaco.cpu.simd import (
     broadcast,
     group_size,
     item,
+    lane_numbers,
     layer,
     less_signed,
+    list_lanes,
     load,
     load_group,
     load_transposed,
+    look_up_bits,
     multiply_floats,
+    never_inline,
+    prefetch,
     prefix_sum_of_layers,
     put,
     store,
@@ -47,14 +52,26 @@ def weigh_candidates(matrices: Matrices, weights: Words) -> None:
             store(weights, (city, first), weight_below(gaps))
 
 
-@inlined
+@compiled
 def find_feasible(wave: Wave, unvisited: Bytes, kept: KeptTour, count: int) -> None:
     """Copies the weights of each ant's candidates, with 0 for those that it has visited."""
+    never_inline()
+    if unvisited.shape[1] == SMALL_SET:
+        _find_feasible(wave, unvisited, kept, count, SMALL_SET)
+    elif unvisited.shape[1] == MEDIUM_SET:
+        _find_feasible(wave, unvisited, kept, count, MEDIUM_SET)
+    else:
+        _find_feasible(wave, unvisited, kept, count, 0)
+
+
+@inlined
+def _find_feasible(wave: Wave, unvisited: Bytes, kept: KeptTour, count: int, size: int) -> None:
     for vector in range(len(kept.weights)):
         for turn in range(count):
-            row = vector, item(wave.positions, turn), 0
-            is_feasible = are_unvisited(unvisited, turn, kept.candidates, row)
-            store(wave.feasible, (vector, turn, 0), where(is_feasible, load(kept.weights, row), 0))
+            row = vector, item(wave.positions, turn) * WIDTH
+            prefetch(kept.edge_lengths, row)
+            is_feasible = look_up_bits(unvisited, (turn, 0), kept.candidates, row, size)
+            store(wave.feasible, (vector, turn, 0), load(kept.weights, row) & is_feasible)
 
 
 @inlined
@@ -86,18 +103,34 @@ def draw_columns(wave: Wave, vectors: int, first_turn: int, end_turn: int) -> No
         store_group(wave.columns, first, columns | less_signed(total, FAINT))
 
 
-@inlined
-def look_up_edges(wave: Wave, kept: KeptTour, count: int) -> int:
+@compiled
+def draw_all_columns(wave: Wave, vectors: int, count: int) -> None:
+    """`draw_columns` for a whole wave."""
+    never_inline()
+    if vectors == 1:  # as a constant, it keeps the sums in registers
+        draw_columns(wave, 1, 0, count)
+    else:
+        draw_columns(wave, vectors, 0, count)
+
+
+@compiled
+def look_up_edges(wave: Wave, kept: KeptTour, nearest: NearestCities, count: int) -> int:
     """Finds the edge in each ant's column. Lists the ants that have none, and counts them."""
+    never_inline()
     undecided = 0
+    for first in range(0, count, group_size()):
+        columns = load_group(wave.columns, first)
+        rows = load_group(wave.positions, first) * WIDTH
+        rows += where(columns >> 4 == 1, kept.weights.shape[1], 0)
+        store_group(wave.entries, first, rows + (columns & WIDTH - 1))
+        has_none = columns & less_signed(lane_numbers(), count - first)
+        undecided += list_lanes(wave.undecided, undecided, has_none, first)
+    for nth in range(undecided):
+        prefetch_nearest(nearest, item(wave.positions, item(wave.undecided, nth)))
     for turn in range(count):
-        column = item(wave.columns, turn)
-        vector = column >> 4 & len(kept.weights) - 1
-        edge = vector, item(wave.positions, turn), column & WIDTH - 1
-        put(wave.chosen, turn, item(kept.candidates, edge))
-        put(wave.edge_lengths, turn, item(kept.edge_lengths, edge))
-        put(wave.undecided, undecided, turn)
-        undecided += column >> 31
+        entry = 0, item(wave.entries, turn)  # it may run on into the second vector's row
+        put(wave.chosen, turn, item(kept.candidates, entry))
+        put(wave.edge_lengths, turn, item(kept.edge_lengths, entry))
     return undecided
 
 
@@ -127,8 +160,18 @@ def choose_without_wheel(
             put(wave.searching, searching, turn)
             searching += 1
     choose_nearest(wave, unvisited, kept, nearest, searching)
-    for nth in range(undecided):  # these loads miss the cache, and here they overlap
+    for nth in range(undecided):
+        prefetch(distances, _chosen_edge(wave, kept, item(wave.undecided, nth)))
+
+
+@inlined
+def measure_edges(wave: Wave, kept: KeptTour, distances: Int32s, undecided: int) -> None:
+    """Looks up the edges of `choose_without_wheel`. They miss the cache, so this comes later."""
+    for nth in range(undecided):
         turn = item(wave.undecided, nth)
-        city = item(kept.cities, item(wave.positions, turn))
-        other = item(kept.cities, item(wave.chosen, turn))
-        put(wave.edge_lengths, turn, item(distances, (city, other)))
+        put(wave.edge_lengths, turn, item(distances, _chosen_edge(wave, kept, turn)))
+
+
+@inlined
+def _chosen_edge(wave: Wave, kept: KeptTour, turn: int) -> tuple[int, int]:
+    return item(kept.cities, item(wave.positions, turn)), item(kept.cities, item(wave.chosen, turn))

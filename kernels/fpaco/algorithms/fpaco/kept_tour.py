@@ -30,18 +30,17 @@ class KeptTour(NamedTuple):
     travelled: Int64s
     """[place]: the length of the way from place 0."""
     candidates: Cities
-    """[vector, position, lane]: the position of each candidate."""
+    """[vector, position * WIDTH + lane]: the position of each candidate."""
     weights: Words
-    """[vector, position, lane]"""
+    """In the same order, as `edge_lengths` is."""
     edge_lengths: Words
-    """[vector, position, lane]"""
     edge_lengths_by_city: Int32s
     """[city, column]"""
 
 
 def make_kept_tour(candidates: Cities, distances: Int32s) -> KeptTour:
     cities, columns = candidates.shape
-    by_position, places = (columns // WIDTH, padded(cities), WIDTH), 2 * padded(cities)
+    by_position, places = (columns // WIDTH, padded(cities) * WIDTH), 2 * padded(cities)
     return KeptTour(
         numbered_at=np.zeros(1, np.int64),
         cities=aligned_zeros((places,), np.uint16),
@@ -87,7 +86,7 @@ def order_rows(
     is_renumbered = kept.numbered_at[0] == iteration
     for vector in range(len(kept.weights)):
         for position in range(first, end):
-            source, row = (item(kept.cities, position), vector * WIDTH), (vector, position, 0)
+            source, row = (item(kept.cities, position), vector * WIDTH), (vector, position * WIDTH)
             store(kept.weights, row, load(weights, source))
             if is_renumbered:
                 cities = load(matrices.candidates, source)

@@ -9,9 +9,10 @@ from fpaco.algorithms.fpaco.ants import shortest_other_than
 from fpaco.algorithms.fpaco.bounds import compute_bounds
 from fpaco.algorithms.fpaco.candidates import (
     choose_without_wheel,
-    draw_columns,
+    draw_all_columns,
     find_feasible,
     look_up_edges,
+    measure_edges,
     weigh_candidates,
 )
 from fpaco.algorithms.fpaco.kept_tour import order_rows
@@ -40,6 +41,8 @@ def construct_from_lists(colony: SearchState, thread: ThreadState) -> None:
     order_rows(kept, colony.matrices, weights, iteration, thread.first_row, thread.end_row)
     if not colony.own_rule.choice_address:
         compute_bounds(kept, colony.bounds, thread.first_row, thread.end_row)
+    if kept.numbered_at[0] == iteration:
+        thread.lists.nearest.filled[:] = 0
     wait_for_all(colony.barrier, colony.threads)
 
     ants = thread.end_ant - thread.first_ant
@@ -59,11 +62,13 @@ def _run_wave(colony: SearchState, thread: ThreadState, first_ant: int, count: i
     params, own_rule, distances = colony.params, colony.own_rule, colony.distances
     vectors, lengths, recorded = len(kept.weights), colony.ants.lengths[first_ant:], 0
     start_wave(wave, unvisited, kept, params.seed, colony.state[0]["iteration"], first_ant, count)
+    undecided = 0
     while True:
         if own_rule.choice_address:
             skip_stretches(wave, count)
         else:
             find_stretches(wave, unvisited, kept, colony.bounds, count)
+        measure_edges(wave, kept, distances, undecided)
         some_finished = move_ants(wave, unvisited, kept, record[recorded:], count)
         recorded += count
         if some_finished:
@@ -75,8 +80,8 @@ def _run_wave(colony: SearchState, thread: ThreadState, first_ant: int, count: i
         if own_rule.choice_address:
             call_at(own_rule.choice_address, (params, colony.state, own_rule, wave, vectors, count))
         else:
-            draw_columns(wave, vectors, 0, count)
-        undecided = look_up_edges(wave, kept, count)
+            draw_all_columns(wave, vectors, count)
+        undecided = look_up_edges(wave, kept, nearest, count)
         choose_without_wheel(wave, unvisited, kept, nearest, colony.matrices, distances, undecided)
 
 

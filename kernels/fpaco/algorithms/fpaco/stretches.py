@@ -26,6 +26,8 @@ from fpaco.cpu.simd import (
     load,
     load_bits,
     minimum_signed,
+    never_inline,
+    prefetch,
     put,
     store,
     store_bits,
@@ -33,7 +35,7 @@ from fpaco.cpu.simd import (
     to_floats,
     where,
 )
-from fpaco.numerics.rng import COUNTER_STEP, draw_from_halves
+from fpaco.numerics.rng import COUNTER_STEP, draw_upper_bits
 from fpaco.numerics.weights import EXPONENT_BIAS, MANTISSA_BITS
 
 MAX_STEPS = WIDTH - 1
@@ -45,13 +47,14 @@ STEP_BITS, PLACE_BITS = 8, 16
 EVERY_ANT = -1
 
 
-@inlined
+@compiled
 def find_stretches(wave: Wave, unvisited: Bytes, kept: KeptTour, bounds: Words, count: int) -> None:
     """Finds the place and the steps of each ant's stretch.
 
     No stretch passes an end of the tour, where no random number is sure. So it does not matter
     what the bits beyond those ends hold.
     """
+    never_inline()
     for turn in range(count):
         position = item(wave.chosen, turn)
         bits = load_bits(unvisited, (turn, position - HERE >> 3))
@@ -62,7 +65,7 @@ def find_stretches(wave: Wave, unvisited: Bytes, kept: KeptTour, bounds: Words, 
         _choose_directions(wave, kept, first)
     for turn in range(count):
         low = (lane_numbers() + 1) * COUNTER_STEP + item(wave.low_keys, turn)
-        randoms = draw_from_halves(low, broadcast(item(wave.high_keys, turn)), 0)
+        randoms = draw_upper_bits(low, broadcast(item(wave.high_keys, turn)), 0)
         place = item(wave.places, turn)
         early, late = load(bounds, (ONE_VISITED, place)), load(bounds, (SEVERAL_VISITED, place))
         put(
@@ -80,7 +83,7 @@ def _choose_directions(wave: Wave, kept: KeptTour, first: int) -> None:
     Where both neighbours are unvisited, the first step is tested here, each way.
     """
     surroundings, positions = load(wave.surroundings, first), load(wave.chosen, first)
-    randoms = draw_from_halves(load(wave.low_keys, first), load(wave.high_keys, first), 1)
+    randoms = draw_upper_bits(load(wave.low_keys, first), load(wave.high_keys, first), 1)
     sure_forwards = is_sure(randoms, load(wave.forward_bounds, first))
     sure_backwards = is_sure(randoms, load(wave.backward_bounds, first))
     at_fork = surroundings & (AHEAD | BEHIND) == AHEAD | BEHIND
@@ -114,9 +117,10 @@ def skip_stretches(wave: Wave, count: int) -> None:
         store(wave.steps, first, broadcast(0))
 
 
-@inlined
+@compiled
 def move_ants(wave: Wave, unvisited: Bytes, kept: KeptTour, record: Words, count: int) -> bool:
     """Moves each ant along its edge and its stretch. Tells whether one has visited all cities."""
+    never_inline()
     finished = 0
     for first in range(0, count, WIDTH):
         starts, places = load(wave.chosen, first), load(wave.places, first)
@@ -136,6 +140,9 @@ def move_ants(wave: Wave, unvisited: Bytes, kept: KeptTour, record: Words, count
         store_bits(unvisited, byte, load_bits(unvisited, byte) ^ item(wave.bits, turn))
         stretch = item(kept.travelled, place + item(wave.steps, turn)) - item(kept.travelled, place)
         put(wave.lengths, turn, item(wave.lengths, turn) + item(wave.edge_lengths, turn) + stretch)
+        next_row = 0, item(wave.positions, turn) * WIDTH
+        prefetch(kept.candidates, next_row)
+        prefetch(kept.weights, next_row)
     return finished != 0
 
 

@@ -11,18 +11,14 @@ import numpy as np
 
 from fpaco.algorithms.fpaco.ants import first_city
 from fpaco.algorithms.fpaco.kept_tour import KeptTour
-from fpaco.arrays import Bytes, Cities, Int32s, Int64s, Words
+from fpaco.arrays import Bytes, Int32s, Int64s, Words
 from fpaco.cpu.jit import compiled, inlined
 from fpaco.cpu.simd import (
     LAYERS,
-    TABLE_BYTES,
+    SHUFFLED_SIZES,
     WIDTH,
-    Lanes,
     aligned_zeros,
-    gather_bytes_of_bits,
     item,
-    load,
-    look_up_bytes,
     put,
 )
 from fpaco.numerics.rng import ant_key
@@ -31,7 +27,8 @@ ANTS_IN_TURN = 208
 """The most ants in a wave: whole vectors, and enough for the paper's 200."""
 MAX_VECTORS = 2
 """The vectors of the longest candidate list."""
-HALF_TABLE = TABLE_BYTES // 2
+SMALL_SET, MEDIUM_SET = SHUFFLED_SIZES
+"""The bytes of an ant's set up to 512 and 1,024 cities. Loops are compiled for each."""
 
 PerTurn = Annotated[Words, np.uint32, ANTS_IN_TURN]
 
@@ -56,6 +53,8 @@ class Wave:
     """[column, lane]: the running sums of a group of ants."""
     columns: PerTurn
     """The column that was drawn, or all ones."""
+    entries: PerTurn
+    """Where that edge is in the kept tour's tables."""
     undecided: PerTurn
     """A list of the turns that drew no column."""
     searching: PerTurn
@@ -91,22 +90,8 @@ class Wave:
 
 def make_unvisited(cities: int) -> Bytes:
     """[turn, position // 8], a bit for each city. A spare row at each end may be read."""
-    row = -(-cities // (8 * HALF_TABLE)) * HALF_TABLE
+    row = -(-cities // (8 * SMALL_SET)) * SMALL_SET
     return aligned_zeros((ANTS_IN_TURN + 2, row), np.uint8)[1:-1]
-
-
-@inlined
-def are_unvisited(unvisited: Bytes, turn: int, positions: Cities, index: tuple[int, ...]) -> Lanes:
-    """The top bit of each lane tells whether an ant has yet to visit `positions[index + lane]`."""
-    numbers = load(positions, index)
-    if unvisited.shape[1] == HALF_TABLE:  # the compiler drops half of the shuffles
-        found = look_up_bytes(unvisited, (turn, 0), numbers >> 3 & HALF_TABLE - 1)
-    elif unvisited.shape[1] == TABLE_BYTES:
-        found = look_up_bytes(unvisited, (turn, 0), numbers >> 3)
-    else:
-        found = gather_bytes_of_bits(unvisited, (turn, 0), positions, index)
-    bits: Lanes = found << (numbers & 7 ^ 31)
-    return bits
 
 
 @compiled

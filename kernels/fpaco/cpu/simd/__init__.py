@@ -19,7 +19,13 @@ from fpaco.cpu.simd.across import (
     shift_up,
     to_bits,
 )
-from fpaco.cpu.simd.bitsets import gather_bytes_of_bits, load_bits, store_bits, trailing_zeros
+from fpaco.cpu.simd.bitsets import (
+    SHUFFLED_SIZES,
+    find_in_set,
+    load_bits,
+    look_up_bits,
+    store_bits,
+)
 from fpaco.cpu.simd.floats import (
     add_floats,
     add_floats_where,
@@ -46,15 +52,15 @@ from fpaco.cpu.simd.lanewise import (
     where,
 )
 from fpaco.cpu.simd.memory import (
-    TABLE_BYTES,
     align_stack,
     aligned_zeros,
     gather,
     item,
     load,
     load_transposed,
-    look_up_bytes,
+    never_inline,
     padded,
+    prefetch,
     put,
     store,
 )
@@ -62,7 +68,7 @@ from fpaco.cpu.simd.vector import LAYERS, WIDTH, Lanes
 
 __all__ = [
     "LAYERS",
-    "TABLE_BYTES",
+    "SHUFFLED_SIZES",
     "WIDTH",
     "Lanes",
     "accumulate",
@@ -75,10 +81,10 @@ __all__ = [
     "bit_length",
     "broadcast",
     "divide_floats",
+    "find_in_set",
     "from_bits",
     "from_floats",
     "gather",
-    "gather_bytes_of_bits",
     "group_size",
     "item",
     "lane_numbers",
@@ -92,14 +98,16 @@ __all__ = [
     "load_columns",
     "load_group",
     "load_transposed",
-    "look_up_bytes",
+    "look_up_bits",
     "maximum",
     "maximum_signed",
     "minimum",
     "minimum_signed",
     "mulhi",
     "multiply_floats",
+    "never_inline",
     "padded",
+    "prefetch",
     "prefix_sum",
     "prefix_sum_of_layers",
     "put",
@@ -111,6 +119,5 @@ __all__ = [
     "subtract_floats",
     "to_bits",
     "to_floats",
-    "trailing_zeros",
     "where",
 ]

@@ -20,6 +20,7 @@ from fpaco.cpu.simd.vector import (
     WORD,
     Builder,
     Value,
+    call_llvm,
     constant,
     operation,
     pack,
@@ -28,8 +29,6 @@ from fpaco.cpu.simd.vector import (
 )
 
 CACHE_LINE = 64
-TABLE_BYTES = 128
-"""The size of a table for `look_up_bytes`."""
 
 
 def padded(count: int) -> int:
@@ -53,6 +52,17 @@ def align_stack(_: Any) -> Any:
         slot = cgutils.alloca_once(builder, WORD)
         slot.align = CACHE_LINE
         builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r", [slot], True)
+
+    return types.void(), lower
+
+
+@operation
+def never_inline(_: Any) -> Any:
+    """Keeps the calling function apart from its callers, so that its loops have all registers."""
+
+    def lower(_context: Any, builder: Builder, *_: Any) -> None:
+        builder.function.attributes.discard("alwaysinline")  # inherited from an `inlined` caller
+        builder.function.attributes.add("noinline")
 
     return types.void(), lower
 
@@ -150,38 +160,19 @@ def gather(_: Any, array: Any, index: Any, offsets: Any) -> Any:
     return ONE_VECTOR(array, index, offsets), lower
 
 
-def _shuffle_bytes(context: Any) -> int:
-    """The largest table of bytes that one of this CPU's instructions looks up in."""
-    return 64 if "+avx512vbmi" in context.codegen().magic_tuple()[2].split(",") else 16
-
-
 @operation
-def look_up_bytes(_: Any, array: Any, index: Any, offsets: Any) -> Any:
-    """`gather` from the `TABLE_BYTES` bytes at `array[index]`, by shuffles instead of loads."""
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Starts to bring `array[index]` into the cache. The index may lie outside the array."""
 
-    def lower(context: Any, builder: Builder, signature: Any, values: Sequence[Value]) -> Value:
-        start, vector = element_address(context, builder, signature, values), stored_type(array)
-        places = builder.trunc(unpack(builder, values[2])[0], vector)
-        size = _shuffle_bytes(context)  # LLVM makes one instruction of each call of `shuffled`
-        within = builder.and_(places, constant(size - 1, vector))
+    def lower(context: Any, builder: Builder, signature: Any, values: Sequence[Value]) -> None:
+        address = element_address(context, builder, signature, values)
+        pointer = builder.bitcast(address, cgutils.voidptr_t)
+        for_reading, into_every_level, as_data = WORD(0), WORD(3), WORD(1)
+        call_llvm(
+            builder, "prefetch.p0", ir.VoidType(), pointer, for_reading, into_every_level, as_data
+        )
 
-        def shuffled(first: int) -> Value:
-            part = read_vector(builder, builder.gep(start, [LONG(first)]), stored_type(array, size))
-            found = constant(0, vector)
-            for lane in map(WORD, range(WIDTH)):
-                byte = builder.extract_element(part, builder.extract_element(within, lane))
-                found = builder.insert_element(found, byte, lane)
-            return found
-
-        parts = [shuffled(first) for first in range(0, TABLE_BYTES, size)]
-        while len(parts) > 1:
-            bit = builder.and_(places, constant(TABLE_BYTES // len(parts), vector))
-            is_odd = builder.icmp_unsigned("!=", bit, constant(0, vector))
-            pairs = zip(parts[1::2], parts[::2], strict=True)
-            parts = [builder.select(is_odd, odd, even) for odd, even in pairs]
-        return pack(builder, [builder.zext(parts[0], VECTOR)])
-
-    return ONE_VECTOR(array, index, offsets), lower
+    return types.void(array, index), lower
 
 
 @operation

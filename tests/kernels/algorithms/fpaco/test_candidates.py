@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fpaco import Instance
 from fpaco.algorithms.fpaco import FPACO, tables
 from fpaco.algorithms.fpaco.candidates import draw_columns
+from fpaco.algorithms.fpaco.nearest import BLOCK, CACHED
 from fpaco.algorithms.fpaco.state import check_size
 from fpaco.algorithms.fpaco.stretches import STEP_BITS
 from fpaco.cpu.calls import address_of
@@ -140,6 +142,21 @@ def test_following_the_kept_tour_gives_the_tours_of_a_draw_at_every_step(instanc
     steps = [search.threads[0].lists.record % 2**STEP_BITS for search in (following, drawing)]
     assert steps[0].any()
     assert not steps[1].any()
+
+
+def test_an_ant_finds_a_nearest_city_beyond_those_that_are_cached():
+    points = np.random.default_rng(0).random((CACHED + 150, 2)) * 1000
+    points[:40, 0] += 5000
+    instance = Instance.from_coordinates(points, "EUC_2D")
+    search = search_with_every_tour(batch_of("fpaco", instance, candidates=4, ants=20))
+    search.advance(0, 3)
+    order, ranks = by_distance(instance), []
+    for tour in search.colony.ants.tours.T[:20]:
+        steps = np.argsort(tour)
+        for step in np.flatnonzero(np.diff(tour < 40)):
+            ranks.append(np.argmax(steps[order[tour[step]]] > step))
+            assert tour[step + 1] == order[tour[step], ranks[-1]]
+    assert max(ranks) > CACHED + 2 * BLOCK
 
 
 def test_the_declared_limits_fit_the_arrays_and_larger_sizes_are_stopped():
