@@ -84,7 +84,7 @@ def large(
     if lkh:
         solvers["LKH"] = partial(_run_lkh, lkh)
 
-    peers.pin_to_one_core()
+    peers.pin_to_cores()
     cpu_search(LARGE)  # compiles, off the clock
     for name in cases or known:
         if name in CASES:

@@ -1,4 +1,4 @@
-"""Runs other people's solvers, which the user has built, on the same core as ours."""
+"""Runs other people's solvers, which the user has built, on the same cores as ours."""
 
 import json
 import os
@@ -17,6 +17,7 @@ from fpaco import Instance
 PROBLEM_FILE = "problem.tsp"
 OUTPUT_QUOTED = 500
 """The number of characters of a peer's output that an error message quotes."""
+_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 
 
 class PeerError(Exception):
@@ -43,7 +44,7 @@ class Result(NamedTuple):
 
     length: float
     cpu_seconds: float
-    """The CPU time of the whole process, with reading the file and set-up."""
+    """For a peer, the CPU time of the whole process, with reading the file and set-up."""
 
 
 class FocusedResult(NamedTuple):
@@ -52,14 +53,15 @@ class FocusedResult(NamedTuple):
     length: float
     cpu_seconds: float
     search_seconds: float
+    """The CPU time of the search alone, or with several threads its wall time."""
     progress: list[tuple[float, float]]
     """The CPU seconds of search and the length, for the first tour and for each better one."""
 
 
-def pin_to_one_core() -> None:
+def pin_to_cores(count: int = 1) -> None:
     """Pins this process, and with it every peer that it starts."""
     if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+        os.sched_setaffinity(0, _CORES[-count:])
 
 
 @contextmanager
@@ -86,6 +88,7 @@ def run(binary: Path, arguments: Sequence[object], folder: Path) -> Finished:
     process = subprocess.run(
         [binary.resolve(), *map(str, arguments)],
         cwd=folder,
+        env={**os.environ, "OMP_PROC_BIND": "true"},  # a core for each thread, as ours have
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -107,7 +110,10 @@ def acotsp(binary: Path, instance: Instance, arguments: Sequence[object]) -> Res
 
 
 def focused_aco(binary: Path, instance: Instance, options: Mapping[str, object]) -> FocusedResult:
-    """One run of Skinderowicz's FocusedACO on one thread. A `seed` of 0 picks a random one."""
+    """One run of Skinderowicz's FocusedACO, by default on one thread.
+
+    A `seed` of 0 picks a random one.
+    """
     settings = {"problem": PROBLEM_FILE, "threads": 1, "picture": "false", **options}
     with scratch_folder(instance) as folder:
         (folder / "best-known.json").write_text("{}")
@@ -116,7 +122,7 @@ def focused_aco(binary: Path, instance: Instance, options: Mapping[str, object])
         (log,) = folder.glob("results/*.json")
         (execution,) = json.loads(log.read_text())["executions"]
     # Its log is in wall time, of which a busy machine gives it only a share.
-    share = finished.cpu_seconds / finished.wall_seconds
+    share = finished.cpu_seconds / finished.wall_seconds if settings["threads"] == 1 else 1
     times = [share * seconds for seconds in execution["best sol cost times"]]
     better = zip(times, execution["best sol cost values"], strict=True)
     first = [(0.0, execution["initial sol cost"])] if "initial sol cost" in execution else []
