@@ -42,7 +42,7 @@ def measured(algorithm: Algorithm, declared: dict[str, Any]) -> dict[str, Any]:
     return {
         "revision": algorithm.revision,
         "defaults": {name: defaults.get(name) for name in declared["defaults"]},
-        "runs": {run: _result(algorithm, run) for run in declared["runs"]},
+        "runs": {run: result_of(algorithm, run) for run in declared["runs"]},
     }
 
 
@@ -85,13 +85,13 @@ def _defaults(algorithm: Algorithm) -> dict[str, Any]:
     return {"iterations": algorithm.iterations, **algorithm.defaults}
 
 
-def _result(algorithm: Algorithm, run: str) -> str:
+def result_of(algorithm: Algorithm, run: str, threads: int = 1) -> str:
     kind, values = json.loads(run)
     try:
         colony = Colony(algorithm.resolve(values), seed=1)
     except InputError:
         return "refused"
-    search = cpu_search(algorithm)(Batch(algorithm, _instance(kind), (colony,)))
+    search = cpu_search(algorithm)(Batch(algorithm, _instance(kind), (colony,), threads=threads))
     search.advance(0, ITERATIONS)
     return _digest([np.asarray(search.history(ITERATIONS)).tolist(), search.tours().tolist()])
 

@@ -20,10 +20,10 @@ from tests.needs import ROOT
 every_algorithm = pytest.mark.parametrize("name", ALGORITHMS)
 
 
-def everything_after(name, chunks):
+def everything_after(name, chunks, cities=150, **parameters):
     """The history, tour and state of a search that advances in these chunks."""
-    points = [(city * 7919 % 1013, city * city * 31 % 1009) for city in range(150)]
-    batch = batch_of(name, Instance.from_coordinates(points, "EUC_2D"))
+    points = [(city * 7919 % 1013, city * city * 31 % 1009) for city in range(cities)]
+    batch = batch_of(name, Instance.from_coordinates(points, "EUC_2D"), **parameters)
     search = cpu_search(batch.algorithm)(batch)
     histories = []
     for index, count in enumerate(chunks):
@@ -33,8 +33,11 @@ def everything_after(name, chunks):
 
 
 def fingerprint(name):
-    result = everything_after(name, [60])
-    facts = (result["history"].tolist(), result["tour"].tolist())
+    results = [everything_after(name, [60])]
+    if name == "fpaco":  # its step from a candidate list has code for each of these sizes
+        for cities, count in ((150, 16), (600, 20), (1100, 16)):
+            results.append(everything_after(name, [10], cities, candidates=count, ants=40))
+    facts = [(result["history"].tolist(), result["tour"].tolist()) for result in results]
     return hashlib.sha256(str(facts).encode()).hexdigest()[:12]
 
 

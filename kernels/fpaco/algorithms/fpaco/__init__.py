@@ -62,7 +62,7 @@ _SELF_TEST_SETTINGS = (
 
 
 def _estimated_seconds(cities: int, parameters: Parameters) -> float:
-    nanoseconds_per_step = 5 if parameters.get("candidates") else 3 + cities / 40
+    nanoseconds_per_step = 4 + cities / 700 if parameters.get("candidates") else 3 + cities / 40
     local_search = {"2-opt": 0.8, "3-opt": 3}.get(parameters.get("local_search", ""), 0) * cities**2
     return float(parameters["ants"] * cities * nanoseconds_per_step + local_search) * 1e-9
 

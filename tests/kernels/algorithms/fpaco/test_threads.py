@@ -12,6 +12,7 @@ from fpaco.cpu.calls import address_of
 from fpaco.cpu.jit import compiled
 from fpaco.loading import cpu_search
 from fpaco.search import Batch, Colony
+from tests import fixed_runs
 from tests.kernels.plugin.examples import algorithm_in
 from tests.kernels.samples import batch_of, one_way, scattered
 from tests.needs import ROOT
@@ -49,6 +50,14 @@ def test_the_results_are_those_of_one_thread(algorithm, instance, given, every_t
     alone = results(algorithm, instance, given, 1, every_tour)
     for threads in (2, 3):
         np.testing.assert_equal(results(algorithm, instance, given, threads, every_tour), alone)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("threads", [2, 3])
+@pytest.mark.parametrize("algorithm", [FPACO, FPACO_PRINTED], ids=lambda each: each.name)
+def test_the_pinned_results_are_unchanged(algorithm, threads):
+    runs = fixed_runs.pinned()[algorithm.name]["runs"]
+    assert {run: fixed_runs.result_of(algorithm, run, threads) for run in runs} == runs
 
 
 def test_all_threads_stop_at_the_target():
