@@ -1,11 +1,13 @@
-# A race between 48 settings of FP-ACO.
-# Start with:  fparun tune --grid tuning.yaml
-instances: [eil51, st70, rat99]
+# A race between 60 sampled settings of FP-ACO.
+# Start with:  fparun tune --grid tuning.yaml --budget 480
+instances: [eil51, st70, eil76, rat99]
 
 grid:
-  alpha: [1, 2]
-  beta: [3, 5, 7, 10]
-  rho: [0.1, 0.5, 0.7]
-  k: [0, 3]
+  alpha: {uniform: [0.5, 4]}
+  beta: {uniform: [1, 10]}
+  rho: {log_uniform: [0.05, 0.9]}
+  k: {uniform: [-2, 6]}
+  samples: 60
+  iterations: 400   # a fifth of the default; tune with as many as you will run
 
-repetitions: 8
+repetitions: 10

@@ -77,9 +77,9 @@ class Resources:
             return math.inf
         return self.since + parse_duration(self.max_time, "max-time")
 
-    def as_call(self, function: str, grid: object, out: object, repetitions: int | None) -> str:
+    def as_call(self, function: str, grid: object, out: object, **counts: int | None) -> str:
         """A call of `sweep` or `tune` as Python, without its defaults, for the folder's record."""
-        given = {"out": out and str(out), "repetitions": repetitions}
+        given = {"out": out and str(out), **counts}
         for option in fields(self):
             if option.default is not MISSING and getattr(self, option.name) != option.default:
                 given[option.name] = getattr(self, option.name)
@@ -172,7 +172,7 @@ def sweep(
     checked = resources.read_grid(grid, repetitions)
     location = results_location(checked, out)
     runs = runs_of(checked)
-    command = resources.as_call("sweep", grid, out, repetitions)
+    command = resources.as_call("sweep", grid, out, repetitions=repetitions)
     with open_session(checked, location, resources, command=command) as session:
         session.run(runs)
     session.warn_if_gpu_was_shared()

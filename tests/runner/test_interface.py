@@ -32,6 +32,20 @@ def sweep(
 ): ...
 
 
+def tune(
+    grid,
+    out=None,
+    *,
+    address=None,
+    device="auto",
+    workers=None,
+    repetitions=None,
+    budget=None,
+    max_time=None,
+    skip_unavailable=False,
+): ...
+
+
 def solve(
     cities,
     algorithm=None,
@@ -95,7 +109,7 @@ SIGNATURES = {
     fpaco.Instance.dense: lambda self: ...,
     fpaco.Instance.length: lambda self, tour: ...,
     fparun.sweep: sweep,
-    fparun.tune: sweep,
+    fparun.tune: tune,
     fparun.load_results: lambda *folders, columns=None: ...,
     fparun.load_instance: lambda reference, base="": ...,
     fparun.write_report: lambda results, out, *, baselines=(), target_gap=1, width=7.2: ...,

@@ -162,7 +162,7 @@ def solve(
 def _function_options(solver: "SolverSpec", texts: dict[str, str]) -> Parameters:
     """The options, read as in a grid file."""
     from fparun.grid.document import Node
-    from fparun.grid.entries import checked_option
+    from fparun.grid.options import checked_option
 
     options = {name: checked_option(name, Node(text, "--option")) for name, text in texts.items()}
     solver.check_options(options)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fparun.grid import Grid
     from fparun.storage.location import Location
     from fparun.sweeping import Resources, Session
+    from fparun.tuning.planning import InstanceRepetition
     from fparun.tuning.race import Race
 
 EXAMPLE = "Example: fparun init tuning && fparun tune --grid tuning.yaml"
@@ -32,6 +33,14 @@ def tune(
     device: sweep.DeviceOption = "auto",
     workers: sweep.WorkersOption = None,
     repetitions: sweep.RepetitionsOption = None,
+    budget: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="The most runs of the race. By default, a third of a large grid's full sweep.",
+            show_default=False,
+        ),
+    ] = None,
     max_time: sweep.MaxTimeOption = None,
     skip_unavailable: sweep.SkipUnavailableOption = False,
     dry_run: Annotated[
@@ -40,33 +49,37 @@ def tune(
 ) -> None:
     """Find the best setting of a grid file by a race, in a fraction of the full sweep's runs.
 
-    The winner is written as the grid file _best.yaml in the results folder. The same command
-    again resumes the race.
+    The winner is written as the grid file _best.yaml in the results folder, which measures it on
+    new seeds. The same command again resumes the race.
     """
     since = time.monotonic()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     from fparun.sweeping import Resources
-    from fparun.tuning.rounds import check_raceable, race_location
+    from fparun.tuning.planning import plan_race
+    from fparun.tuning.rounds import race_location
 
     resources = Resources(address, device, workers, max_time, skip_unavailable, since)
     checked = resources.read_grid(grid, repetitions)
-    check_raceable(checked)
+    race, trials = plan_race(checked, budget)
     location = race_location(checked, out)
     if dry_run:
-        print(_plan(checked, location))
+        print(_plan(race, checked, location))
     else:
-        raise typer.Exit(_run(checked, location, resources))
+        raise typer.Exit(_run(race, trials, checked, location, resources))
 
 
-def _plan(grid: "Grid", location: "Location") -> str:
-    from fparun.tuning.race import budget
-
-    max_runs = budget(len(grid.settings), len(grid.instances) * grid.repetitions)
+def _plan(race: "Race", grid: "Grid", location: "Location") -> str:
     size = sweep.format_size(grid)
-    return f"{size}; the race takes at most {max_runs:,} of them, into {location}"
+    return f"{size}; the race takes at most {race.budget:,} of them, into {location}"
 
 
-def _run(grid: "Grid", location: "Location", resources: "Resources") -> ExitStatus:
+def _run(
+    race: "Race",
+    trials: "list[InstanceRepetition]",
+    grid: "Grid",
+    location: "Location",
+    resources: "Resources",
+) -> ExitStatus:
     from fparun.cli.progress import describe_sweep, showing_progress
     from fparun.sweeping import open_session
     from fparun.tuning.rounds import run_race, standings_of
@@ -78,8 +91,8 @@ def _run(grid: "Grid", location: "Location", resources: "Resources") -> ExitStat
                 grid, location, resources, watch, command=sweep.typed_command()
             ) as session,
         ):
-            say(_plan(grid, location))
-            race = run_race(grid, location.folder, session)
+            say(_plan(race, grid, location))
+            run_race(race, trials, grid, location, session)
     except KeyboardInterrupt:
         saved = location.where_saved()
         say(f"Interrupted. What was finished is in {saved}; the same command resumes the race.")
@@ -126,9 +139,13 @@ def _conclude(race: "Race", session: "Session", grid: "Grid", location: "Locatio
     if race.winner is None:
         say("There is no winner: every setting failed.")
         return ExitStatus.RUNS_FAILED
-    share = race.runs / (len(grid.settings) * len(grid.instances) * grid.repetitions)
+    share = race.runs / (grid.cases * grid.repetitions)
     say(f"The winner, after {race.runs:,} runs ({share:.0%} of the full sweep): {race.winner}")
-    command = f"fparun sweep --grid {shlex.quote(str(location.folder / WINNER_FILE))}"
+    path = location.folder / WINNER_FILE
+    # A folder of its own keeps the new runs apart from those that chose the winner.
+    command = shlex.join(
+        ["fparun", "sweep", "--grid", str(path), "--out", f"{location}/{path.stem}"]
+    )
     solver = next(each.solver for each in grid.settings if each.text == race.winner)
     if solver.code and solver.code.root != Path.cwd():
         # The solver's module is beside the grid file, and the winner's file is elsewhere.

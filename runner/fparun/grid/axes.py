@@ -1,12 +1,13 @@
 """The values of an axis: one value, a list or a range. They can be counted without being made."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fparun.grid.document import RANGE_HINT, Node
+from fparun.grid.sampling import DISTRIBUTIONS, is_sampled
 from fparun.instances.text import quoted
 from fparun.support.durations import parse_duration
 
@@ -44,6 +45,13 @@ def axis_values(name: str, axis: Node) -> Iterator[Node]:
                 yield Node(str(number if number.denominator == 1 else float(number)), item.place)
 
 
+def distinct_values(name: str, axis: Node, read: Callable[[Node], Any]) -> list[Any]:
+    """An axis's values as `read` checks them, without repeats."""
+    values = map(read, axis_values(name, axis))
+    # True equals 1, and must not vanish behind it.
+    return list({(type(value), value): value for value in values}.values())
+
+
 def per_city_factors(name: str, node: Node) -> Node | None:
     """The X of `{per_city: X}`, or None for any other value."""
     if isinstance(node.content, dict) and PER_CITY in node.content:
@@ -59,7 +67,11 @@ def _size(name: str, item: Node) -> int:
 
 
 def _range(name: str, node: Node) -> _Range:
-    keys = node.mapping(name, (*RANGE_KEYS, PER_CITY))
+    if is_sampled(node):
+        raise node.error(
+            f"{name} cannot be sampled here; only a parameter or an option can, as its whole value"
+        )
+    keys = node.mapping(name, (*RANGE_KEYS, PER_CITY, *DISTRIBUTIONS))
     if missing := [key for key in ("from", "to") if key not in keys]:
         raise node.error(f"{name}: `{missing[0]}` is missing; {RANGE_HINT}")
     first, last = _exact(name, keys["from"]), _exact(name, keys["to"])

@@ -13,8 +13,10 @@ from fpaco.algorithm import ANTS, THREADS, Choice, Parameter, Value, checked_val
 from fpaco.algorithms import ALGORITHMS
 from fpaco.cuda.devices import checked_device
 from fpaco.stop import ITERATIONS, STOP_RULES, TARGET_GAP, TIME_LIMIT, Stop
-from fparun.grid.axes import axis_size, axis_values, per_city_factors
+from fparun.grid.axes import axis_size, distinct_values, per_city_factors
 from fparun.grid.document import Node
+from fparun.grid.options import check_option_kinds, option_value, read_options
+from fparun.grid.sampling import Distribution, is_sampled, read_distribution
 from fparun.grid.setting import Option, PerCity, Setting
 from fparun.instances.text import quoted
 from fparun.solvers.lookup import find_solver
@@ -27,11 +29,10 @@ MAX_BATCH = 65_535
 """CUDA's limit on a launch's blocks in y, where `mmas-rwm-bt` has its colonies."""
 BATCH = Parameter("batch", "runs that share a launch", 1, MAX_BATCH, integer=True)
 MAX_CITIES = Parameter("max_cities", "size of an entry's largest instance", 2, 10**9, integer=True)
+SAMPLES = Parameter("samples", "settings that an entry draws", 1, 10**9, integer=True)
 GROWING = {parameter.name: parameter for parameter in (ANTS, ITERATIONS, TIME_LIMIT)}
 """The keys that may be given per city."""
 FACTOR = Parameter("per_city", "multiple of the city count", 0, 1e9, exclusive=True)
-MAX_EXACT_INTEGER = 2**53
-_OPTION_KINDS = {bool: "true or false", str: "text", int: "a number", float: "a number"}
 _PARAMETERS = {p.name: None for algorithm in ALGORITHMS.values() for p in algorithm.parameters}
 
 
@@ -51,12 +52,18 @@ class Entry:
     node: Node
     solver: SolverSpec
     axes: Mapping[str, list[Any]]
-    options: Mapping[str, list[Option]]
+    options: Mapping[str, list[Option | Distribution]]
+    samples: int
 
-    def settings(self) -> Iterator[RequestedSetting]:
-        """A setting for each combination of the values of the axes and the options."""
-        for shared, options in itertools.product(_product(self.axes), _product(self.options)):
-            values = dict(shared)
+    def settings(self, seed: int) -> Iterator[RequestedSetting]:
+        """A setting for each sample, in each combination of the listed values and options."""
+        for listed, listed_options, sample in itertools.product(
+            _product(self.axes), _product(self.options), range(self.samples)
+        ):
+            values = _drawn(
+                listed, seed, sample, lambda key, x: self.solver.parameter(key).check(x)
+            )
+            options = _drawn(listed_options, seed, sample, lambda _, x: option_value(x))
             device = values.pop("device", "auto")
             if device == "auto" and "threads" in values:
                 device = "cpu"
@@ -79,10 +86,10 @@ def count_settings(grid: Node) -> int:
         options = axes.pop("options").mapping("options") if "options" in axes else {}
         pairs = (*axes.items(), *options.items())
         # Single values, and keys that are misplaced, are left for `read_entries` to check.
-        total += math.prod(
+        total += _samples(node) * math.prod(
             axis_size(name, axis)
             for name, axis in pairs
-            if not isinstance(axis.content, str) and name not in FILE_KEYS
+            if not (isinstance(axis.content, str) or name in FILE_KEYS or is_sampled(axis))
         )
     return total
 
@@ -104,7 +111,7 @@ def read_entries(grid: Node, base: Path) -> list[Entry]:
         own_keys = (name for solver in solvers for name in solver.defaults)
         node.mapping("a grid entry", dict.fromkeys([*KEYS, *own_keys]))
         entries += (_entry(node, solver) for solver in solvers)
-    _check_option_kinds(entries)
+    check_option_kinds((entry.node, entry.options) for entry in entries)
     return entries
 
 
@@ -129,7 +136,7 @@ def _number(name: str, node: Node) -> object:
 
 
 def _entry(node: Node, solver: SolverSpec) -> Entry:
-    if taken := solver.defaults.keys() & {"algorithm", "options", *_READERS, *FILE_KEYS}:
+    if taken := solver.defaults.keys() & {*_ENTRY_KEYS, *FILE_KEYS}:
         raise node.error(
             f"{min(taken)} is a key of every grid; rename that parameter of {solver.name}"
         )
@@ -137,40 +144,65 @@ def _entry(node: Node, solver: SolverSpec) -> Entry:
     options = {}
     for key, axis in _axes(node):
         if key == "options":
-            options = _options(axis, solver)
+            options = read_options(axis, solver)
         elif solver.options is not None and (key in ("batch", "layout") or key not in _READERS):
             raise axis.error(f"{solver.name} gets {key} only if it is under `options:`")
         else:
-            with axis.error_context():
-                read = _READERS.get(key) or partial(_checked_parameter, solver.parameter(key))
-            axes[key] = _distinct(key, axis, partial(_or_per_city, solver, key, read))
+            axes[key] = _axis(key, axis, solver)
     for layout in axes.get("layout", ()):
         with dict(_axes(node))["layout"].error_context():
             solver.check_layout(layout)
     with node.error_context():
         solver.check_threads(max(axes.get("threads", [1])))
         solver.check_options(options)
-    return Entry(node, solver, axes, options)
-
-
-def _options(node: Node, solver: SolverSpec) -> dict[str, list[Option]]:
-    if solver.options is None:
-        raise node.error(f"{solver.name} takes no options; only a function does")
-    return {
-        name: _distinct(name, values, partial(checked_option, name))
-        for name, values in node.mapping("options").items()
-    }
+    _check_samples(node, [*axes.values(), *options.values()])
+    return Entry(node, solver, axes, options, _samples(node))
 
 
 def _axes(entry: Node) -> list[tuple[str, Node]]:
-    return [pair for pair in entry.mapping("a grid entry").items() if pair[0] != "algorithm"]
+    pairs = entry.mapping("a grid entry").items()
+    return [pair for pair in pairs if pair[0] not in ("algorithm", SAMPLES.name)]
 
 
-def _distinct(name: str, axis: Node, read: Callable[[Node], Any]) -> list[Any]:
-    """An axis's checked values, without repeats."""
-    values = map(read, axis_values(name, axis))
-    # True equals 1, and must not vanish behind it.
-    return list({(type(value), value): value for value in values}.values())
+def _axis(key: str, axis: Node, solver: SolverSpec) -> list[Any]:
+    """The checked values of a key. A sampled parameter has one, its `Distribution`."""
+    if (read := _READERS.get(key)) is None:
+        with axis.error_context():
+            parameter = solver.parameter(key)
+        read = partial(_checked_parameter, parameter)
+        if is_sampled(axis):
+            if isinstance(parameter, Choice):
+                raise axis.error(f"{key} cannot be sampled; list values of {parameter.allowed}")
+            return [read_distribution(key, axis, read, integer=parameter.integer)]
+    return distinct_values(key, axis, partial(_or_per_city, solver, key, read))
+
+
+def _samples(entry: Node) -> int:
+    node = entry.mapping("a grid entry").get(SAMPLES.name)
+    return 1 if node is None else int(checked_number(SAMPLES, node))
+
+
+def _check_samples(entry: Node, axes: list[list[Any]]) -> None:
+    """Refuses sampled axes without `samples`, and `samples` without any."""
+    sampled = [axis[0].key for axis in axes if axis and isinstance(axis[0], Distribution)]
+    samples = entry.mapping("a grid entry").get(SAMPLES.name)
+    if sampled and samples is None:
+        raise entry.error(f"{sampled[0]} is sampled, so this entry needs a count: `samples: 50`")
+    if samples is not None and not sampled:
+        raise samples.error(
+            "samples needs a key to draw, such as `beta: {uniform: [1, 6]}`; "
+            "for several seeds, give `repetitions` at the top"
+        )
+
+
+def _drawn(
+    values: Mapping[str, Any], seed: int, sample: int, normalise: Callable[[str, float], object]
+) -> dict[str, Any]:
+    """The values with each `Distribution` drawn, as if that number had been typed."""
+    return {
+        key: normalise(key, value.draw(seed, sample)) if isinstance(value, Distribution) else value
+        for key, value in values.items()
+    }
 
 
 def _or_per_city(
@@ -191,33 +223,6 @@ def _or_per_city(
 
 def _product(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
     return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
-
-
-def checked_option(name: str, node: Node) -> Option:
-    """The value of a function's option."""
-    if not name.isidentifier() or name in ("seed", "stop"):
-        raise node.error(f"{quoted(name)} cannot be the name of an option")
-    value = node.scalar(name)
-    if node.content == "":
-        raise node.error(f"the option {name} is empty; give it a value, or null")
-    if isinstance(value, bool | str | None):
-        return value
-    if not abs(value) <= (MAX_EXACT_INTEGER if isinstance(value, int) else 1e308):
-        raise node.error(f"the option {name} is too large for a number; put it in quotes")
-    return int(value) if value == int(value) and abs(value) <= MAX_EXACT_INTEGER else value
-
-
-def _check_option_kinds(entries: list[Entry]) -> None:
-    """Refuses an option with values of two types, since it is stored as one column."""
-    kinds: dict[str, str] = {}
-    for entry in entries:
-        for name, values in entry.options.items():
-            for kind in (_OPTION_KINDS[type(value)] for value in values if value is not None):
-                if kinds.setdefault(name, kind) != kind:
-                    raise entry.node.error(
-                        f"the option {name} is both {kinds[name]} and {kind}; "
-                        "make all its values one kind, with quotes if need be"
-                    )
 
 
 def _device(node: Node) -> str:
@@ -264,4 +269,5 @@ _READERS: dict[str, Callable[[Node], object]] = {
     "time_limit": _or_null(partial(_duration, "time_limit")),
     "target_gap": _or_null(partial(checked_number, TARGET_GAP)),
 }
-KEYS = ("algorithm", "options", *_READERS, *_PARAMETERS)
+_ENTRY_KEYS = ("algorithm", "options", SAMPLES.name, *_READERS)
+KEYS = (*_ENTRY_KEYS, *_PARAMETERS)

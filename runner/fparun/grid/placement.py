@@ -79,7 +79,8 @@ def _default_device(placement: Placement, open_choice: bool) -> str:
 
 
 def _on_device(request: RequestedSetting, default: str) -> Setting:
-    setting, device = request.setting, request.device
+    device = request.device
+    setting = replace(request.setting, device_is_fixed=device != "auto")
     if device == "auto":
         device = default if setting.solver.prefers_gpu else "cpu"
     if "cpu" not in setting.solver.searches:
@@ -119,6 +120,7 @@ def _merged(earlier: Setting, later: Setting, request: RequestedSetting) -> Sett
     return replace(
         earlier,
         label=earlier.label or later.label,
+        device_is_fixed=earlier.device_is_fixed or later.device_is_fixed,
         timeout=max(timeouts, default=None),
         max_cities=max(earlier.max_cities, later.max_cities, key=lambda most: most or math.inf),
     )

@@ -67,7 +67,7 @@ def read_grid(
     _check_size(len(listing), size, count, grid)
 
     axes = read_entries(grid, path.parent)
-    requests = place((request for entry in axes for request in entry.settings()), placement)
+    requests = place((request for entry in axes for request in entry.settings(seed)), placement)
     instances = load_listed(listing, path.parent, _fit_check(requests))
     _check_size(len(instances), size, count, grid)  # a file may hold many
     smallest = min(instance.cities for instance in instances)

@@ -60,6 +60,8 @@ class Setting:
     """The largest instance that it runs on, or None for all of the grid's."""
     label: str | None = None
     timeout: float | None = None
+    device_is_fixed: bool = False
+    """Whether its entry chose the device, and did not leave it to the sweep."""
     per_city: Mapping[str, PerCity] = field(default_factory=dict)
     """The parameters and stop rules that grow with the instance, by name."""
 
@@ -132,7 +134,8 @@ class Setting:
         extras = {"options": dict(self.options), "label": self.label, "timeout": self.timeout}
         extras["max_cities"] = self.max_cities
         return (
-            {"algorithm": self.algorithm, "device": self.device}
+            {"algorithm": self.algorithm}
+            | ({"device": self.device} if self.device_is_fixed else {})
             | dict(self.parameters)
             | self._non_defaults()
             | {name: {"per_city": each.factor} for name, each in self.per_city.items()}

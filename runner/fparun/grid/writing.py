@@ -22,8 +22,11 @@ class _Representer(RoundTripRepresenter):
 _Representer.add_representer(type(None), SafeRepresenter.represent_none)
 
 
-def narrowed_text(grid: Grid, setting: Setting, folder: Path) -> str:
-    """The text of a grid file in `folder` that gives exactly the grid's runs of one setting."""
+def narrowed_text(grid: Grid, setting: Setting, folder: Path | None) -> str:
+    """The text of a grid file in `folder` that gives the grid's runs of one setting.
+
+    With no `folder` its paths are absolute, so that the file may be copied anywhere.
+    """
     document = {
         "instances": [_entry(listed, grid.path.parent, folder) for listed in grid.listing],
         "grid": setting.as_entry(),
@@ -41,7 +44,7 @@ def narrowed_text(grid: Grid, setting: Setting, folder: Path) -> str:
     return text.getvalue().replace("\xa0", r"\_")
 
 
-def _entry(listed: ListedInstance, base: Path, folder: Path) -> object:
+def _entry(listed: ListedInstance, base: Path, folder: Path | None) -> object:
     """A listed instance as an entry under `instances:`, for a file in `folder`."""
     reference, best_known = _moved(listed.reference, base, folder), listed.best_known
     keys = {
@@ -54,13 +57,14 @@ def _entry(listed: ListedInstance, base: Path, folder: Path) -> object:
     return {"file": reference} | given if given else reference
 
 
-def _moved(reference: str, base: Path, folder: Path) -> str:
+def _moved(reference: str, base: Path, folder: Path | None) -> str:
     """An instance's reference for a file in `folder`. Only a path relative to `base` changes."""
     path = base / reference
     if Path(reference).is_absolute() or not os.path.isfile(path):  # noqa: PTH113 (never raises)
         return reference
     # The file's own name is the instance's, even if it is a link.
-    return os.path.relpath(path.parent.resolve() / path.name, folder.resolve())
+    absolute = path.parent.resolve() / path.name
+    return os.path.relpath(absolute, folder.resolve()) if folder else str(absolute)
 
 
 def _literal(value: object) -> object:

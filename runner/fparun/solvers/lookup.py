@@ -15,6 +15,9 @@ from fparun.solvers.spec import SolverSpec
 if TYPE_CHECKING:
     from fparun.solvers.user_code.importing import UserImport
 
+_INTEGERS = (int, "int", int | None, "int | None")
+"""The annotations of a whole number, also as the text that postponed evaluation leaves."""
+
 
 def find_solver(name: str, base: Path) -> SolverSpec:
     """A built-in algorithm, or the plugin or function that a user's `module:name` names.
@@ -61,6 +64,7 @@ def _plugin_spec(algorithm: Algorithm, user_import: "UserImport") -> SolverSpec:
 def _function_spec(function: Callable[..., object], user_import: "UserImport") -> SolverSpec:
     from fparun.solvers.function_runner import FunctionRunner
 
+    signature = _signature_of(function)
     return SolverSpec(
         name=user_import.reference,
         summary="A user's function",
@@ -72,7 +76,10 @@ def _function_spec(function: Callable[..., object], user_import: "UserImport") -
         threaded=True,
         runner=FunctionRunner,
         user_import=user_import,
-        options=_signature_of(function),
+        options=_as_plain_data(signature),
+        integer_options=frozenset(
+            name for name, each in signature.parameters.items() if each.annotation in _INTEGERS
+        ),
         prefers_gpu=False,
         own_gpu_libraries=True,
         max_batch=1,
@@ -82,11 +89,14 @@ def _function_spec(function: Callable[..., object], user_import: "UserImport") -
 
 
 def _signature_of(function: Callable[..., object]) -> inspect.Signature:
-    """A function's signature as plain data: with no annotations, and `...` for each default."""
     try:
-        signature = inspect.signature(function)
+        return inspect.signature(function)
     except ValueError:  # a compiled function need not have one
-        signature = inspect.signature(lambda instance, **options: None)
+        return inspect.signature(lambda instance, **options: None)
+
+
+def _as_plain_data(signature: inspect.Signature) -> inspect.Signature:
+    """A signature with no annotations, and `...` for each default."""
     return inspect.Signature(
         [
             inspect.Parameter(p.name, p.kind, default=p.empty if p.default is p.empty else ...)

@@ -34,6 +34,8 @@ class SolverSpec(Algorithm):
     """Where a custom solver is imported from."""
     options: inspect.Signature | None = field(default=None, compare=False, repr=False)
     """The signature that its free-form `options` must fit, or None if it takes none."""
+    integer_options: frozenset[str] = frozenset()
+    """The options that it annotates as `int`, which a grid samples as whole numbers."""
     prefers_gpu: bool
     """Whether `device: auto` takes a GPU where there is one."""
     own_gpu_libraries: bool = False

@@ -24,7 +24,7 @@ GROWTH = 1.5
 of a false finding, and launches that fill a GPU better."""
 BUDGET_DIVISOR = 3
 MIN_BUDGET_SETTINGS = 16
-"""The budget covers every trial of at least this many settings, so it never cuts a small grid."""
+"""The default budget covers every trial of this many settings, so it never cuts a small grid."""
 CLEARLY_SLOWER = 1.25
 """Times closer than this ratio count as equal, or a clock's noise would pick the winner."""
 MAX_GAP = 1e9
@@ -39,10 +39,14 @@ COLUMNS = [
 Standing = Literal["winner", "level", "racing", "outranked", "worse", "failed"]
 
 
-def budget(settings: int, trials: int) -> int:
-    """The most runs that a race takes. Every setting gets at least one."""
-    full = settings * trials
-    return min(full, max(full // BUDGET_DIVISOR, MIN_BUDGET_SETTINGS * trials, settings))
+def default_budget(settings: int, trials: int) -> int:
+    """The most runs of a race that is given no budget. Every setting gets at least one."""
+    return max(settings * trials // BUDGET_DIVISOR, MIN_BUDGET_SETTINGS * trials, settings)
+
+
+def min_budget(settings: int, trials: int) -> int:
+    """The smallest budget that may be given: a run of every setting, and as many for the best."""
+    return min(settings * trials, 2 * max(settings, MIN_TO_TEST))
 
 
 class Race:
@@ -52,16 +56,17 @@ class Race:
     `record_round`, until `next_trials` is empty.
     """
 
-    def __init__(self, settings: Sequence[str], trials: int) -> None:
+    def __init__(self, settings: Sequence[str], trials: int, budget: int | None = None) -> None:
         self.running = list(settings)
         """The settings that are still in the race, the best first."""
         self.out: dict[str, Standing] = {}
         """Why each of the other settings was dropped, the most recent first."""
         self.trials_run = 0
         self.runs = 0
+        self.budget = min(len(settings) * trials, budget or default_budget(len(settings), trials))
+        """The most runs that it asks for."""
         self._places = {setting: place for place, setting in enumerate(settings)}
-        self._budget = budget(len(settings), trials)
-        self._round_ends = _round_ends(len(settings), trials)
+        self._round_ends = _round_ends(len(settings), trials, self.budget)
         # The leader is picked after looking, so any pair could be tested in any round.
         tested_rounds = sum(end >= MIN_TO_TEST for end in self._round_ends)
         self._tests = max(1, math.comb(len(settings), 2) * tested_rounds)
@@ -160,7 +165,7 @@ class Race:
         """How many settings may go on, if the remaining rounds share the budget left evenly."""
         if not self.next_trials:
             return len(self.running)
-        left = self._budget - self.runs
+        left = self.budget - self.runs
         to_the_end = left // (self._round_ends[-1] - self.trials_run)
         return max(1, to_the_end, left // len(self._round_ends) // len(self.next_trials))
 
@@ -172,15 +177,21 @@ class Race:
         return table.reindex(columns=settings)
 
 
-def _round_ends(settings: int, trials: int) -> list[int]:
+def _round_ends(settings: int, trials: int, budget: int) -> list[int]:
     """The number of trials run by the end of each round.
 
-    The first round leaves at least half of the budget, if it can.
+    The first round leaves at least half of the budget, if it can. Where the budget cuts the
+    race, the last rounds are left out until an even share pays for two settings in each.
     """
-    first = min(MIN_TO_TEST, budget(settings, trials) // (2 * settings))
+    first = min(MIN_TO_TEST, budget // (2 * settings))
     ends = [max(1, first)]
     while ends[-1] < trials:
         ends.append(min(trials, math.ceil(GROWTH * ends[-1])))
+    left = budget - settings * ends[0]
+    while len(ends) > 2 and settings * ends[-1] > budget:
+        if left // (len(ends) - 1) >= 2 * np.diff(ends).max():
+            break
+        ends.pop()
     return ends
 
 

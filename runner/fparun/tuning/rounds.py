@@ -4,41 +4,29 @@
 from the start, and the session skips what is done.
 """
 
-import hashlib
 import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
-from fpaco.errors import InputError
 from fpaco.instance import Instance
 from fparun.analysis.results import ResultsReader
 from fparun.analysis.shared_gpu import SHARING_COLUMNS, without_shared_times
 from fparun.analysis.unfinished import JUDGED_COLUMNS, judged
-from fparun.errors import SweepError
 from fparun.grid import Grid
 from fparun.grid.plan import Run, plan_runs
 from fparun.grid.setting import Setting
-from fparun.grid.writing import narrowed_text
-from fparun.storage.layout import WINNER_FILE
 from fparun.storage.location import Location
 from fparun.storage.records import check_same_grid
-from fparun.support.atomic import save_atomically
 from fparun.sweeping import Resources, Session, open_session, results_location
-from fparun.tuning.race import COLUMNS, MIN_TO_TEST, Race
+from fparun.tuning.planning import InstanceRepetition, plan_race
+from fparun.tuning.race import COLUMNS, Race
+from fparun.tuning.winner import write_winner
 
 log = logging.getLogger(__name__)
-
-
-class InstanceRepetition(NamedTuple):
-    """One trial of a race: an instance, and the repetition that gives the seed."""
-
-    instance: Instance
-    repetition: int
 
 
 def tune(
@@ -49,6 +37,7 @@ def tune(
     device: str = "auto",
     workers: int | None = None,
     repetitions: int | None = None,
+    budget: int | None = None,
     max_time: float | str | None = None,
     skip_unavailable: bool = False,
 ) -> pd.DataFrame:
@@ -71,6 +60,9 @@ def tune(
         core or GPU.
     repetitions
         The runs of each setting on each instance, in place of the grid file's count.
+    budget
+        The most runs of the race, counting those that the folder already has. By default, a third
+        of the full sweep's, but enough for 16 settings to run every trial.
     max_time
         When to stop, as seconds or as text such as "20m". The same call resumes.
     skip_unavailable
@@ -96,11 +88,11 @@ def tune(
     """
     resources = Resources(address, device, workers, max_time, skip_unavailable)
     checked = resources.read_grid(grid, repetitions)
-    check_raceable(checked)
+    race, trials = plan_race(checked, budget)
     location = race_location(checked, out)
-    command = resources.as_call("tune", grid, out, repetitions)
+    command = resources.as_call("tune", grid, out, repetitions=repetitions, budget=budget)
     with open_session(checked, location, resources, command=command) as session:
-        race = run_race(checked, location.folder, session)
+        run_race(race, trials, checked, location, session)
     session.warn_if_gpu_was_shared()
     return standings_of(race, checked)
 
@@ -113,29 +105,18 @@ def race_location(grid: Grid, out: str | PathLike[str] | None) -> Location:
     return location
 
 
-def check_raceable(grid: Grid) -> None:
-    """Refuses a grid with one setting, and warns of one with too few runs for a test."""
-    if len(grid.settings) < 2:
-        raise InputError(
-            f"{grid.path}: a race needs at least two settings, and this grid has only "
-            f"{grid.settings[0].text}; give a parameter a list, such as `alpha: [1, 2]`"
-        )
-    if len(grid.instances) * grid.repetitions < MIN_TO_TEST:
-        log.warning(
-            "With fewer than %d runs of a setting no test can tell settings apart, so the winner "
-            "may be luck. Add instances or repetitions.",
-            MIN_TO_TEST,
-        )
-
-
-def run_race(grid: Grid, folder: Path, session: Session) -> Race:
+def run_race(
+    race: Race,
+    trials: Sequence[InstanceRepetition],
+    grid: Grid,
+    location: Location,
+    session: Session,
+) -> None:
     """Runs a race to its end and writes the winner's file.
 
     It stops early if the session's time ends, or if runs met their time limit on a shared GPU.
     """
     settings = {setting.text: setting for setting in grid.settings}
-    trials = _trials(grid)
-    race = Race(list(settings), len(trials))
     while numbers := race.next_trials:
         numbered = {trials[number]: number for number in numbers}
         runs = _runs(numbered, [settings[text] for text in race.running], grid.seed)
@@ -145,14 +126,13 @@ def run_race(grid: Grid, folder: Path, session: Session) -> Race:
         trial_of = {
             run.id: numbered[InstanceRepetition(run.case.instance, run.repetition)] for run in runs
         }
-        rows = _judged_rows(folder, trial_of)
+        rows = _judged_rows(location.folder, trial_of)
         if rows["cut_short"].any():
             break
         race.record_round(rows)
         log.info("%s", _round_summary(race, len(trials)))
     if race.winner:
-        _write_winner(grid, settings[race.winner], folder)
-    return race
+        write_winner(grid, settings[race.winner], location)
 
 
 def standings_of(race: Race, grid: Grid) -> pd.DataFrame:
@@ -161,22 +141,6 @@ def standings_of(race: Race, grid: Grid) -> pd.DataFrame:
     labels = {setting.text: setting.label or setting.text for setting in grid.settings}
     table.insert(1, "label", table["setting"].map(labels))
     return table
-
-
-def _trials(grid: Grid) -> list[InstanceRepetition]:
-    """The trials in the order of the race, with every instance once before any is repeated.
-
-    The instances are shuffled, because grid files usually list them by size.
-    """
-    shuffled = sorted(
-        grid.instances,
-        key=lambda instance: hashlib.sha256(f"{grid.seed} {instance.digest}".encode()).digest(),
-    )
-    return [
-        InstanceRepetition(each, repetition)
-        for repetition in range(grid.repetitions)
-        for each in shuffled
-    ]
 
 
 def _runs(
@@ -203,17 +167,3 @@ def _judged_rows(folder: Path, trial_of: Mapping[str, int]) -> pd.DataFrame:
 def _round_summary(race: Race, trials: int) -> str:
     out = "".join(f", {count:,} {why}" for why, count in sorted(Counter(race.out.values()).items()))
     return f"After {race.trials_run:,} of {trials:,} trials: {len(race.running):,} left{out}."
-
-
-def _write_winner(grid: Grid, winner: Setting, folder: Path) -> None:
-    path = folder / WINNER_FILE
-    heading = (
-        f"# The winner of a race of the {len(grid.settings):,} settings in {grid.path.name!r}.\n"
-    )
-    try:
-        save_atomically(path, (heading + narrowed_text(grid, winner, folder)).encode())
-    except OSError as error:
-        raise SweepError(
-            f"cannot write {path}: {error.strerror}. The runs are safe; put that right, and run "
-            "the same command again"
-        ) from None

@@ -47,7 +47,6 @@ def test_the_winner_of_a_race_is_read_back_with_its_choice_and_its_null(run):
     assert result.status == 0, result.err
     again = run("sweep --grid results/grid/_best.yaml --out results/grid --dry-run")
     assert {"local_search=3-opt", "restart_after=null"} <= set(again.out.split()), again.err
-    assert "; 0 to do" in again.out
 
 
 @pytest.mark.parametrize(

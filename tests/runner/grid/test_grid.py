@@ -220,7 +220,7 @@ LAUGHS = "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n},' * 9}]\n" for n in range(12))
     ids=range(6),
 )
 def test_past_a_limit_the_refusal_comes_before_the_work(grid_file, monkeypatch, text, cause):
-    monkeypatch.setattr(Entry, "settings", lambda entry: pytest.fail("the axes were expanded"))
+    monkeypatch.setattr(Entry, "settings", lambda *_: pytest.fail("the axes were expanded"))
     with pytest.raises(InputError, match=cause):
         read_grid(grid_file(ONE + text), CPU)
 

@@ -1,5 +1,6 @@
 """Results in a bucket, with a folder in the place of the object store. No cloud client runs."""
 
+import shlex
 import shutil
 import sys
 import time
@@ -78,6 +79,15 @@ def test_every_command_takes_an_address(grid_file, fparun, machine, local_pool):
     assert (REMOTE / "_best.yaml").exists()
     assert fparun("report", ADDRESS, "--out", "s3://bucket/page").status == 2
     assert not Path("s3:").exists()
+
+
+def test_a_winner_from_a_bucket_finds_its_instances_wherever_it_is_copied(fparun, grid_file):
+    Path("own.csv").write_text("x,y\n0,0\n3,0\n0,4\n9,9\n")
+    grid_file(GRID.replace("uniform-8-s1", "own.csv"))
+    result = fparun("tune", "--grid", "grid.yaml", "--out", ADDRESS)
+    assert fparun(*shlex.split(result.err.rpartition("Next: fparun ")[2])).status == 0
+    assert [len(load_results(each)) for each in (ADDRESS, f"{ADDRESS}/_best")] == [2, 1]
+    assert fparun("sweep", "--grid", shutil.copy(REMOTE / "_best.yaml", ".")).status == 0
 
 
 def test_machines_take_turns_and_fetch_only_what_is_new(grid_of, machine, store):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fparun.analysis.inference import LEVEL, paired_test
-from fparun.tuning.race import Race
+from fparun.tuning.race import Race, min_budget
 
 USUAL = {
     "instance_digest": "a",
@@ -25,9 +25,9 @@ USUAL = {
 NO_ROWS = pd.DataFrame([USUAL | {"setting": "", "trial": 0}])[:0]
 
 
-def raced(settings, trials, row):
+def raced(settings, trials, row, budget=None):
     """`row(setting, trial)` gives what is unusual about a run, or None if it has no row."""
-    race, asked = Race(settings, trials), 0
+    race, asked = Race(settings, trials, budget), 0
     while numbers := race.next_trials:
         runs = [(setting, trial) for setting in race.running for trial in numbers]
         asked += len(runs)
@@ -59,6 +59,17 @@ def test_a_third_of_the_runs_finds_one_that_is_level_with_the_best(trials, sprea
     assert race.runs <= lengths.size / 3
     best = lengths.mean(axis=1).argmin()
     assert paired_test(lengths[int(race.winner)] - lengths[best]).p_value > LEVEL
+
+
+@pytest.mark.parametrize(
+    ("settings", "trials", "budget"),
+    [(2, 40, 12), (5, 1, 5), (20, 1000, 40), (20, 1000, 300), (60, 40, 480), (3, 8, 1000)],
+)
+def test_a_given_budget_is_mostly_used_and_never_passed(settings, trials, budget):
+    assert budget >= min_budget(settings, trials)
+    race = raced([str(number) for number in range(settings)], trials, lambda *_: {}, budget)
+    assert race.winner == "0"
+    assert 0.8 * min(budget, settings * trials) <= race.runs <= budget
 
 
 def test_pairing_finds_a_small_edge_beneath_large_swings_and_ends_the_race_early():

@@ -146,7 +146,9 @@ def test_one_setting_is_no_race(fparun, grid_file):
     assert "grid.yaml: a race needs at least two settings" in result.err
 
 
-def test_the_winners_file_gives_the_very_runs_from_where_it_lies(fparun, grid_file, monkeypatch):
+def test_the_winners_file_gives_its_runs_on_new_seeds_from_where_it_lies(
+    fparun, grid_file, monkeypatch
+):
     text = r"""
         instances: ["data/*.csv", {generate: clustered, cities: 6}]
         grid:
@@ -167,6 +169,58 @@ def test_the_winners_file_gives_the_very_runs_from_where_it_lies(fparun, grid_fi
 
     variable, *command = shlex.split(result.err.rpartition("Next: ")[2])
     monkeypatch.syspath_prepend(variable.removeprefix("PYTHONPATH="))
-    best = read_grid(Path(command[-1]), Placement())
+    best = read_grid(Path(command[3]), Placement())
     fast = [r for r in runs_of(read_grid(grid, Placement())) if "pause=0," in r.case.setting.text]
-    assert [run.columns() for run in runs_of(best)] == [run.columns() for run in fast]
+    old, new = (pd.DataFrame(run.columns() for run in runs) for runs in (fast, runs_of(best)))
+    pd.testing.assert_frame_equal(*(rows.drop(columns=["seed", "run_id"]) for rows in (old, new)))
+    assert not set(old["seed"]) & set(new["seed"])
+
+
+def test_the_last_message_measures_the_winner_apart_from_the_race(fparun, grid_file):
+    grid_file(FOUR)
+    command = shlex.split(fparun(*TUNE).err.rpartition("Next: fparun ")[2])
+    raced = package.load_results(OUT)
+    assert fparun(*command).status == 0
+    assert package.load_results(command[-1])["setting"].tolist() == [winner_in(BEST)] * 12
+    assert len(pd.read_parquet(OUT)) == len(package.load_results(OUT)) == len(raced)
+
+
+@pytest.mark.parametrize(
+    ("entry", "device"), [("", "cuda"), ("device: auto", "cuda"), ("device: cpu", "cpu")]
+)
+def test_the_winner_names_a_device_only_if_the_grid_did(local_pool, grid_file, entry, device):
+    text = f"instances: uniform-8-s1\ngrid: {{beta: [1, 2], iterations: 1, {entry}}}"
+    package.tune(grid_file(text), device="cpu")
+    assert read_grid(BEST, Placement("cuda", on_cluster=True)).settings[0].device == device
+
+
+def test_a_race_of_sampled_settings_keeps_to_its_budget(fparun, grid_file):
+    grid_file(FOUR.replace("[0, 4, 5, 6]", "{uniform: [0, 6]}, samples: 20"))
+    assert "240 runs; the race takes at most 70" in fparun(*TUNE, "--budget", 70, "--dry-run").out
+    refusal = fparun(*TUNE, "--budget", 39)
+    assert (refusal.status, OUT.exists()) == (2, False)
+    assert "39 runs cannot decide between 20 settings; give at least 40" in refusal.err
+    assert "budget must be a whole number" in fparun(*TUNE, "--budget", 0).err
+
+    standings = package.tune("grid.yaml", budget=70)
+    assert 50 < standings["runs"].sum() == len(pd.read_parquet(OUT)) <= 70
+    assert winner_in(BEST) == standings["setting"][0]
+    assert "0 runs done" in fparun(*TUNE, "--budget", 70).err
+
+
+def test_a_race_takes_the_instances_that_all_its_settings_run_on(fparun, grid_file):
+    text = """
+        instances: {generate: uniform, cities: [12, 30]}
+        grid: [{algorithm: "mine:shuffle"}, {iterations: 5, max_cities: %d}]
+        repetitions: 6
+    """
+    grid_file(text % 11)
+    refusal = fparun(*TUNE)
+    assert refusal.status == 2
+    assert "all its settings run on, but fpaco cpu iterations=5 has max_cities: 11" in refusal.err
+
+    grid_file(text % 12)
+    result = fparun(*TUNE)
+    assert "The race leaves out 1 instance" in result.err
+    assert set(pd.read_parquet(OUT)["cities"]) == {12}
+    assert winner_in(BEST) == "fpaco cpu iterations=5"
