@@ -1,17 +1,26 @@
 """The effect of each swept parameter on the gap."""
 
+import math
 from collections import Counter
+from numbers import Real
 
 import pandas as pd
 
 from fparun.analysis.quality import mean_gaps
 from fparun.analysis.runs import Runs
 
-EFFECT_COLUMNS = ["algorithm", "parameter", "value", "instance", "cities", "mean_gap_percent"]
+EFFECT_COLUMNS = [
+    *("algorithm", "parameter", "value", "instance", "cities", "mean_gap_percent"),
+    "matched",
+]
+MIN_SAMPLED_VALUES = 3
 
 
 def parameter_effects(runs: Runs) -> pd.DataFrame:
-    """The mean gap on each instance at each value of each parameter that was swept."""
+    """The mean gap on each instance at each value of each parameter that was swept.
+
+    `matched` says whether the other parameters are the same at each of its values.
+    """
     methods = runs.series.loc[sorted(runs.current_methods)]
     gaps = mean_gaps(runs).reset_index()
     effects = []
@@ -24,6 +33,11 @@ def parameter_effects(runs: Runs) -> pd.DataFrame:
         return pd.DataFrame(columns=EFFECT_COLUMNS)
     table = pd.concat(effects, ignore_index=True).join(runs.instances["cities"], on="instance")
     return table[EFFECT_COLUMNS]
+
+
+def is_number(value: object) -> bool:
+    """Whether a parameter's value is a number, and not a word, a flag or null."""
+    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
 
 
 def _methods_by_algorithm(methods: pd.DataFrame) -> dict[str, list[str]]:
@@ -43,6 +57,21 @@ def _methods_by_algorithm(methods: pd.DataFrame) -> dict[str, list[str]]:
 
 def _effect(gaps: pd.DataFrame, methods: pd.DataFrame, parameter: str) -> pd.DataFrame:
     """The mean gap at each value of one parameter, on each instance.
+
+    Sampled settings differ in several parameters at once, so few of their values can be matched.
+    Each value then has the gaps of the settings that drew it.
+    """
+    matched = _matched_effect(gaps, methods, parameter)
+    numbers = methods[parameter][methods[parameter].map(is_number)].rename("value")
+    if numbers.nunique() < max(MIN_SAMPLED_VALUES, 2 * matched["value"].nunique() + 1):
+        return matched.assign(matched=True)
+    drawn = gaps.join(numbers.astype(float), on="method", how="inner")
+    means = drawn.groupby(["value", "instance"]).agg(mean_gap_percent=("gap_percent", "mean"))
+    return means.reset_index().astype({"value": object}).assign(matched=False)
+
+
+def _matched_effect(gaps: pd.DataFrame, methods: pd.DataFrame, parameter: str) -> pd.DataFrame:
+    """The mean gap at each value of one parameter, with all else equal.
 
     Only combinations of the other parameters that ran at every value count. A mean over all runs
     would confound a value with whatever else was changed along with it.

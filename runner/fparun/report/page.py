@@ -10,6 +10,7 @@ import jinja2
 from fparun.report import findings, paper_tables, plots, provenance, tables
 from fparun.report.canvas import FORMATS, Plot, report_style
 from fparun.report.data import ReportData
+from fparun.report.effects_plot import effects_plot
 from fparun.report.provenance import Passage
 from fparun.report.reproduction import reproduction
 from fparun.report.scaling_plots import scaling_plots
@@ -48,7 +49,7 @@ _CONTENTS: dict[str, list[Callable[[ReportData], Iterator[Plot | Table | Passage
     "Convergence": [plots.convergence_plots],
     "Ranking": [tables.ranking_table],
     "Significance": [tables.significance_tables],
-    "Parameters": [plots.effects_plot, tables.effects_table],
+    "Parameters": [effects_plot, tables.effects_table],
     "Best tours": [tours_plot],
     "Summary": [tables.summary_table],
     "Failures": [tables.failures_table],

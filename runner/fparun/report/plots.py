@@ -1,4 +1,4 @@
-"""The plots by instance and by parameter. One with nothing to show is left out."""
+"""The plots by instance. One with nothing to show is left out."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,15 +12,10 @@ from fparun.report import canvas, scales, wording
 from fparun.report.canvas import Plot
 from fparun.report.data import ReportData
 from fparun.report.focus import evenly_spaced
-from fparun.report.lines import Lines, add_legend, plain_styles
-from fparun.support.printable import printable
+from fparun.report.lines import Lines
 
 INSTANCES_PER_INCH = 3.7
 MAX_CURVE_PANELS = 16
-MAX_EFFECT_LINES = 6
-MAX_EFFECT_PANELS = 12
-MAX_VALUE_TICKS = 7
-LONE_PANEL_SHAPE = 0.5
 DODGE = 0.8
 """The share of an instance's width over which its markers are spread."""
 STEM_FOOT = 3
@@ -130,45 +125,6 @@ def _curves(axes: Axes, rows: pd.DataFrame, by: str, lines: Lines) -> None:
     axes.set_xlabel(by.capitalize())
     scales.log_scale(axes, "x")
     scales.gap_scale(axes, rows["median_gap_percent"])
-
-
-def effects_plot(data: ReportData) -> Iterator[Plot]:
-    """Mean gap against the value of each swept parameter."""
-    effects = data.effects.assign(
-        group=data.effects["instance"].map(data.groups),
-        value=data.effects["value"].map(wording.parameter_value),
-    )
-    groups = [name for name in data.rows.index if name in set(effects["group"])]
-    styles = plain_styles(evenly_spaced(groups, MAX_EFFECT_LINES))
-    effects = effects[effects["group"].isin(styles)]
-    swept = list(effects.groupby(["algorithm", "parameter"], sort=False))[:MAX_EFFECT_PANELS]
-    if not swept:
-        return
-    figure, grid = canvas.panels(data.width, len(swept), height=2.1, most_across=3)
-    for axes, ((algorithm, parameter), effect) in zip(grid, swept, strict=True):
-        values = effect["value"].unique().tolist()
-        for group, line in effect.groupby("group"):
-            means = line.groupby("value")["mean_gap_percent"].mean().reindex(values)
-            axes.plot(means.to_numpy(), **styles[str(group)])
-        ticks = range(0, len(values), math.ceil(len(values) / MAX_VALUE_TICKS))
-        axes.set_xticks(ticks, ["\n".join(wording.wrapped(values[tick], 10, 2)) for tick in ticks])
-        axes.set_xlabel(printable(str(parameter).removeprefix("option_")))
-        canvas.title(axes, str(algorithm))
-        scales.gap_scale(
-            axes,
-            effects.groupby(["algorithm", "parameter", "value", "group"])[
-                "mean_gap_percent"
-            ].mean(),
-        )
-    if len(grid) == 1:
-        grid[0].set_box_aspect(LONE_PANEL_SHAPE)
-    canvas.label_left(grid, f"Mean {wording.gap_axis(data.reference)}")
-    add_legend(figure, styles)
-    caption = (
-        "The effect of each swept parameter. A point is the mean over those combinations of the "
-        f"other parameters that ran at every value.{selection_note(data, list(styles))}"
-    )
-    yield canvas.export("parameters", caption, figure)
 
 
 def selection_note(data: ReportData, groups: Sequence[str]) -> str:
