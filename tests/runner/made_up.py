@@ -29,6 +29,9 @@ def runs(algorithm="fpaco", gaps=(0, 1, 2), seconds=1.0, *, cities=20, batch=1, 
     chosen = columns.PARAMETERS | columns.STOPS
     swept = {k: v for k, v in changes.items() if k in chosen or k.startswith("option_")}
     words = [f"{name.removeprefix('option_')}={value}" for name, value in swept.items()]
+    if changes.get("threads", 1) > 1:
+        words.append(f"threads={changes['threads']}")
+        changes["clock"] = "wall"
     setting = changes.get("setting", " ".join([algorithm, device, *words]))
     shared = {
         "instance": f"town{cities}",

@@ -17,7 +17,7 @@ from fparun.analysis.quality import summarize
 from fparun.analysis.results import Results
 from fparun.analysis.runs import Runs, read_runs
 from fparun.analysis.significance_tests import significance_tests
-from fparun.analysis.speed import speedups, timings
+from fparun.analysis.speed import speedups_over_named, timings
 from fparun.analysis.traces import AXES, gap_curves, hit_times, times_to_target
 
 __all__ = [
@@ -66,14 +66,15 @@ def speedup(results: Results, baseline: str) -> pd.DataFrame:
         A results folder, a list of folders, or a frame from `fparun.load_results`, which may be
         filtered.
     baseline
-        The label, setting or algorithm to compare with.
+        The label, setting or algorithm to compare with. A name such as "8 cores" compares each
+        setting with itself on that many.
 
     Returns
     -------
     DataFrame
-        A row per instance, label and baseline, by city count. Each has a 95% bootstrap interval
+        A row per instance, label and baseline, by city count. Each has a 95% interval
         over launches, both sides' mean gaps, and in `compares` the hardware and timing mode of each
-        side. Where the speed-up is null, `note` says why.
+        side. Where the speed-up or its interval is null, `note` says why.
 
     Raises
     ------
@@ -81,7 +82,7 @@ def speedup(results: Results, baseline: str) -> pd.DataFrame:
         If the results cannot be read or hold no run, or if `baseline` names nothing in them.
     """
     runs = _read(results)
-    return speedups(runs, timings(runs), runs.labels_named(baseline), runs.series.index)
+    return speedups_over_named(runs, timings(runs), baseline)
 
 
 def scaling(results: Results, baseline: str | None = None) -> pd.DataFrame:
@@ -93,7 +94,7 @@ def scaling(results: Results, baseline: str | None = None) -> pd.DataFrame:
         A results folder, a list of folders, or a frame from `fparun.load_results`, which may be
         filtered.
     baseline
-        The label, setting or algorithm to compare with, if any.
+        The label, setting or algorithm to compare with, if any, or cores as for `speedup`.
 
     Returns
     -------
@@ -110,8 +111,7 @@ def scaling(results: Results, baseline: str | None = None) -> pd.DataFrame:
     timed = timings(runs)
     if baseline is None:
         return scaling_table(runs, timed, None)
-    ratios = speedups(runs, timed, runs.labels_named(baseline), runs.series.index)
-    return scaling_table(runs, timed, ratios)
+    return scaling_table(runs, timed, speedups_over_named(runs, timed, baseline))
 
 
 def convergence(results: Results, by: str = "seconds") -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from fparun.analysis.cores import on_cores
 from fparun.analysis.groups import sizes
 from fparun.analysis.runs import BEST_FOUND, OPTIMUM, Runs
 from fparun.analysis.shared_gpu import timed_rows
@@ -44,7 +45,11 @@ def _failures(runs: Runs) -> str | None:
 
 def _uneven(runs: Runs) -> str | None:
     samples = runs.current_samples
-    counts = samples.groupby(["instance", "method"]).size().unstack(fill_value=0).to_numpy()
+    table = samples.groupby(["instance", "method"]).size().unstack(fill_value=0)
+    # Past the largest instance that a method ran, a grid's `max_cities` leaves it out.
+    cities = runs.instances["cities"][table.index].to_numpy()[:, None]
+    counts = table.to_numpy()
+    counts = counts[cities <= (cities * (counts > 0)).max(axis=0, initial=0)]
     if not counts.size or counts.min() == counts.max():
         return None
     return (
@@ -190,8 +195,8 @@ def _overruns(runs: Runs) -> str | None:
 
 
 def _shared_core(runs: Runs) -> str | None:
-    series = runs.series
-    labels = series.index[(series["clock"] == "wall") & (series["device"] == "cpu")]
+    series = on_cores(runs.series, 1)
+    labels = series.index[series["clock"] == "wall"]
     rows = runs.rows[["instance", "label", "seconds", "cpu_seconds"]]
     times = rows[rows["label"].isin(labels)].dropna().groupby(["label", "instance"]).sum()
     share = times["cpu_seconds"] / times["seconds"]

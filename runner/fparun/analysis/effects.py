@@ -6,6 +6,7 @@ from numbers import Real
 
 import pandas as pd
 
+from fparun.analysis.cores import cores_name
 from fparun.analysis.quality import mean_gaps
 from fparun.analysis.runs import Runs
 
@@ -43,11 +44,13 @@ def is_number(value: object) -> bool:
 def _methods_by_algorithm(methods: pd.DataFrame) -> dict[str, list[str]]:
     """Groups the methods that differ only in swept values.
 
-    A group is named by its algorithm, and by its device where that splits the algorithm's methods.
+    A group is named by its algorithm, and by its device and cores where those differ.
     """
     names = methods["algorithm"].copy()
+    by_placement = methods["time_limited"] | ~methods["same_tours"]
     for suffix in (
-        methods["device"].where(methods["time_limited"] | ~methods["same_tours"]),
+        methods["device"].where(by_placement),
+        methods["threads"].map(cores_name).where(by_placement),
         methods["device_name"].where(methods["time_limited"]),
     ):
         differs = suffix.groupby(names).transform("nunique") > 1

@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
+from fparun.analysis.cores import cores_name
 from fparun.analysis.nulls import TEXT
 from fparun.analysis.series import UNKNOWN
 from fparun.setting_text import assignments, parse_setting
 
-CORE = "one core"
 GPU = "a GPU"
 """Where a setting ran if no run finished, since only a finished run names its device."""
 _MEASURES = {"solo": "solo", "batched": "batched throughput", "packed": "packed throughput"}
@@ -58,7 +58,8 @@ def hardware(series: pd.DataFrame, *, with_mode: bool = True) -> "pd.Series[str]
         measure = series["timing_mode"].map(_MEASURES).astype(TEXT)
         card += (" (" + measure + ")").fillna("")
     card = card.where(model != UNKNOWN, GPU)
-    return card.where(on_gpu, (CORE + " of " + model).where(model != UNKNOWN, CORE))
+    cores = series["threads"].map(cores_name).astype(TEXT)
+    return card.where(on_gpu, (cores + " of " + model).where(model != UNKNOWN, cores))
 
 
 def _what(series: pd.DataFrame, layouts: "pd.Series[str]") -> "pd.Series[str]":
@@ -97,9 +98,12 @@ def _where(series: pd.DataFrame) -> "pd.Series[str]":
     models = names.map(device_model, na_action="ignore").astype(TEXT)
     if models.nunique() < names.nunique():
         models = names
-    cores = (CORE + " of " + models).fillna(CORE) if models[~on_gpu].nunique() > 1 else CORE
+    cores = series["threads"].map(cores_name).astype(TEXT)
+    kinds = cores.mask(on_gpu, GPU)
+    if models[~on_gpu].nunique() > 1:
+        cores = (cores + " of " + models).fillna(cores)
     if series["timing_mode"][on_gpu & names.notna()].nunique() > 1:
         models = models + " " + series["timing_mode"]
     where = models.fillna(GPU).where(on_gpu, cores)
-    differs = where[names.notna()].nunique() > 1 or on_gpu.nunique() > 1
+    differs = where[names.notna()].nunique() > 1 or kinds.nunique() > 1
     return where if differs else where.str[:0]

@@ -69,6 +69,23 @@ def mean_gaps(runs: Runs) -> "pd.Series[float]":
     return runs.current_samples.groupby(["instance", "method"], sort=False)["gap_percent"].mean()
 
 
+def run_by_all(table: pd.DataFrame, label: str, groups: "pd.Series[str]") -> "pd.Series[str]":
+    """A grouping cut down to the instances that have a row for every label of their group.
+
+    A mean over others would compare the labels on different instances.
+    """
+    pairs = table[["instance", label]].drop_duplicates()
+    wanted = pairs.groupby(pairs["instance"].map(groups))[label].nunique()
+    present = pairs["instance"].value_counts().reindex(groups.index)
+    return groups[present == wanted.reindex(groups).to_numpy()]
+
+
+def ranked_instances(runs: Runs, groups: "pd.Series[str]") -> "pd.Index[str]":
+    """Each group's instances that all its current methods ran, or all of them if none is."""
+    common = run_by_all(runs.current_samples, "method", groups)
+    return groups.index[groups.index.isin(common.index) | ~groups.isin(common)]
+
+
 def places(runs: Runs) -> "pd.Series[float]":
     """Each current method's place on each instance, from 1. Methods that tie share the mean place.
 
@@ -95,5 +112,8 @@ def beaten_by(place: "pd.Series[float]") -> "pd.Series[float]":
 
 
 def ranking(runs: Runs) -> "pd.Series[float]":
-    """Each current method's mean of `beaten_by`, best first. Every instance has the same weight."""
-    return beaten_by(places(runs)).groupby("method").mean().sort_values(kind="stable")
+    """Each current method's mean of `beaten_by` over the `ranked_instances`, best first."""
+    shares = beaten_by(places(runs))
+    instances = ranked_instances(runs, runs.instances["set"])
+    shares = shares[shares.index.isin(instances, level="instance")]
+    return shares.groupby("method").mean().sort_values(kind="stable")

@@ -4,7 +4,7 @@
 - `mixed`: whether it shared its launches with other settings, and so has no time of its own.
 - `timed_as`: the label, or one name for all the `mixed` series of an algorithm.
 - `method`: the labels that give the same tours from the same seeds.
-- `base_setting`: the setting without its device, GPU, batch and layout.
+- `base_setting`: the setting without its device, GPU, batch, layout and threads.
 """
 
 from collections.abc import Mapping, Sequence
@@ -42,6 +42,7 @@ def describe_series(rows: pd.DataFrame, current: Mapping[str, str]) -> pd.DataFr
     texts = [*_SETTING, "label", "algorithm", "device", "device_name", "timing_mode", "code_digest"]
     firsts = rows.drop_duplicates("series").set_index("series").sort_index()
     series = firsts[texts].astype(TEXT).fillna(UNKNOWN)
+    settings = list(map(parse_setting, series["setting"]))
     solvers = [series["algorithm"], series["revision"]]
     series = series.assign(
         key=firsts["key"],
@@ -49,7 +50,8 @@ def describe_series(rows: pd.DataFrame, current: Mapping[str, str]) -> pd.DataFr
         time_limited=firsts["time_limit"].notna(),
         to_target=firsts["target_gap"].notna(),
         current=series["revision"] == series["algorithm"].map(current),
-        base_setting=[parse_setting(setting).base for setting in series["setting"]],
+        base_setting=[setting.base for setting in settings],
+        threads=[int(setting.placement.get("threads", 1)) for setting in settings],
         clock=firsts["clock"].astype(TEXT),
         # An older row of a failed run lacks this fact, so it is taken from any of the solver's.
         same_tours=firsts["same_tours"].groupby(solvers).transform("any"),

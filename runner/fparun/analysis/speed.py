@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fpaco.algorithms.large import LARGE
+from fparun.analysis.cores import cores_named, on_cores
 from fparun.analysis.inference import (
     MIN_SAMPLES,
     MIN_SKEWED_SAMPLES,
@@ -35,7 +36,7 @@ _COLUMNS = [
     *("baseline_algorithm", "baseline_device_name", "baseline_timing_mode", "instance_digest"),
     "set",
 ]
-_FACTS = ["algorithm", "device", "device_name", "timing_mode", "code_digest", "revision"]
+_FACTS = ["algorithm", "device", "device_name", "threads", "timing_mode", "code_digest", "revision"]
 
 
 def timings(runs: Runs) -> pd.DataFrame:
@@ -107,6 +108,17 @@ def speedups(
     return table.join(runs.instances, on="instance")[_COLUMNS].reset_index(drop=True)
 
 
+def speedups_over_named(runs: Runs, timed: pd.DataFrame, baseline: str) -> pd.DataFrame:
+    """Every label's speed-up over a named baseline, or over itself for one such as "8 cores"."""
+    if (threads := cores_named(runs.series, baseline)) is None:
+        return speedups(runs, timed, runs.labels_named(baseline), runs.series.index)
+    table = pd.concat(
+        speedups(runs, timed, on_cores(alike, threads).index, alike.index[~alike["mixed"]])
+        for _, alike in runs.series.groupby(["base_setting", "revision"])
+    )
+    return table.sort_values(["cities", "instance", "label"], ignore_index=True)
+
+
 def _notes(pairs: pd.DataFrame) -> "pd.Series[str]":
     """Why each pair has no speed-up, or null if it has one."""
 
@@ -140,13 +152,19 @@ def _interval_notes(pairs: pd.DataFrame) -> "pd.Series[str]":
 
 
 def _closest(pairs: pd.DataFrame) -> pd.DataFrame:
-    """Keeps, of each baseline setting, the labels that ran most like the subject."""
+    """Keeps, of each baseline setting, the labels that ran most like the subject.
+
+    Where the baseline did not run on the subject's number of cores, it gets the most that it had.
+    """
+    on_cpu = pairs["device"] == "cpu"
     similarity = (
-        16 * (pairs["device_name"] == pairs["baseline_device_name"])
-        + 8 * (pairs["device"] == pairs["baseline_device"])
+        32 * (pairs["device_name"] == pairs["baseline_device_name"])
+        + 16 * (pairs["device"] == pairs["baseline_device"])
+        + 8 * (on_cpu & (pairs["threads"] == pairs["baseline_threads"]))
         + 4 * ((pairs["timing_mode"] == "solo") == (pairs["baseline_timing_mode"] == "solo"))
         + 2 * (pairs["layout"] == pairs["baseline_layout"])
         + (pairs["code_digest"] == pairs["baseline_code_digest"])
+        - 1 / pairs["baseline_threads"] / 2
     )
     keys = ["instance", "label", "baseline_base_setting", "baseline_revision"]
     return pairs[similarity == similarity.groupby([pairs[key] for key in keys]).transform("max")]

@@ -22,8 +22,9 @@ def report(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="A label, setting or algorithm to compare with; may be repeated.  [default: the "
-            "built-in algorithms if there are custom solvers, else those other than FP-ACO]",
+            help="A label, setting or algorithm to compare with, or such as '8 cores'; may be "
+            "repeated.  [default: the built-in algorithms if there are custom solvers, else those "
+            "other than FP-ACO]",
         ),
     ] = None,
     target_gap: Annotated[

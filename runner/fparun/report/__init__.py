@@ -45,7 +45,7 @@ def write_report(
     baselines
         The labels, settings or algorithms to compare with; the first is that of the main figure.
         By default, custom solvers are compared with the built-in algorithms, or else FP-ACO with
-        the others.
+        the others. A name such as "8 cores" compares each setting with itself on that many.
     target_gap
         The gap, in percent, for the times to a target.
     width

@@ -9,7 +9,7 @@ from fparun.analysis import groups
 from fparun.analysis.effects import parameter_effects
 from fparun.analysis.leaders import leaders
 from fparun.analysis.names import short_names
-from fparun.analysis.quality import summarize
+from fparun.analysis.quality import run_by_all, summarize
 from fparun.analysis.runs import BEST_FOUND, BEST_KNOWN, OPTIMUM, Runs
 from fparun.analysis.speed import BOTH_LIMITED, speedups, timings
 from fparun.analysis.traces import hit_statistics, hit_times, times_to_target
@@ -120,10 +120,15 @@ class ReportData:
         return table[table["label"].isin(self.methods.index)]
 
     @cached_property
+    def common_sets(self) -> "pd.Series[str]":
+        """The grouping by set, of the instances that all the shown methods in that set ran."""
+        samples = self.runs.samples
+        return run_by_all(samples[samples["method"].isin(self.methods.index)], "method", self.sets)
+
+    @cached_property
     def quality_by_set(self) -> pd.DataFrame:
-        """`quality` over each set, for the methods that ran on all of its instances."""
-        table = self.quality(self.sets)
-        return table[table["instances"] == table["group"].map(self.sets.value_counts())]
+        """`quality` over the `common_sets`."""
+        return self.quality(self.common_sets)
 
     @property
     def reference(self) -> str:

@@ -70,7 +70,9 @@ def _speed(data: ReportData, speedups: pd.DataFrame, name: str) -> Iterator[str]
         return
     first = next(what for what in data.timed["what"] if what in set(table["what"]))
     own = table[table["what"] == first]
-    row = own.sort_values(["device", "timing_mode"], ascending=False, kind="stable").iloc[0]
+    row = own.sort_values(
+        ["device", "timing_mode", "threads"], ascending=False, kind="stable"
+    ).iloc[0]
     ratio, low, high = row[["speedup", "speedup_low", "speedup_high"]]
     claim = f"is {digits(ratio)} times as fast as"
     if ratio < 1:
@@ -97,6 +99,9 @@ def _quality(data: ReportData, name: str) -> Iterator[str]:
     if table.empty or math.isinf(gaps.iloc[0]):
         return
     where = f"On {_instances(data, name)}"
+    if len(common := data.common_sets.index[data.common_sets == name]) < (data.sets == name).sum():
+        some = f"the {len(common):,} {wording.set_name(name).removeprefix('the ')} that all ran"
+        where = f"On {common[0] if len(common) == 1 else some}"
     measure = (
         "mean gap" if data.reference == OPTIMUM else f"mean gap to the {data.reference} length"
     )

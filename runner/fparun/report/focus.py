@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from fparun.analysis.cores import cores_named, on_cores
 from fparun.analysis.quality import ranking
 from fparun.analysis.runs import Runs
 from fparun.analysis.series import UNKNOWN
@@ -34,7 +35,7 @@ class Focus:
     comparisons: list[Comparison]
     """One for each baseline setting. The main figure has the first."""
     across_devices: list[Comparison]
-    """One for each shown setting that ran on several devices, with the slowest as the baseline."""
+    """One for each shown setting that ran on several devices or numbers of cores."""
 
     @property
     def baselines(self) -> list[str]:
@@ -46,10 +47,12 @@ def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str])
 
     A setting is shown with all its devices and layouts, or not at all.
     """
-    named = [runs.labels_named(name) for name in baseline_names]
+    cores = {name: cores_named(runs.series, name) for name in baseline_names}
+    threads = next(filter(None, cores.values()), None)
+    named = [runs.labels_named(name) for name in baseline_names if cores[name] is None]
     is_named = runs.series.index.isin([label for labels in named for label in labels])
     series = _by_priority(runs, runs.series[runs.series["current"] | is_named])
-    if named:
+    if baseline_names:
         groups = [
             group for labels in named for group in _by_setting(series[series.index.isin(labels)])
         ]
@@ -77,7 +80,10 @@ def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str])
         values=shown["base_setting"].str.count("="),
         shared=shown["timing_mode"] != "solo",
     ).sort_values(
-        ["later", "algorithm", "values", "base_setting", "device", "device_name", "shared"],
+        [
+            *("later", "algorithm", "values", "base_setting"),
+            *("device", "device_name", "threads", "shared"),
+        ],
         kind="stable",
     )
     return Focus(
@@ -86,7 +92,7 @@ def choose_focus(runs: Runs, timed: pd.DataFrame, baseline_names: Sequence[str])
         [
             comparison
             for _, alike in order[~order["mixed"]].groupby("priority", sort=False)
-            if (comparison := _across_devices(alike, timed))
+            if (comparison := _across_devices(alike, timed, threads))
         ],
     )
 
@@ -122,14 +128,17 @@ def _by_setting(series: pd.DataFrame) -> list[list[str]]:
     return [alike.index.tolist() for _, alike in settings][:MAX_BASELINES]
 
 
-def _across_devices(alike: pd.DataFrame, timed: pd.DataFrame) -> Comparison | None:
-    """Compares a setting on each GPU with itself on a core, or else on the slowest GPU."""
+def _across_devices(
+    alike: pd.DataFrame, timed: pd.DataFrame, threads: int | None
+) -> Comparison | None:
+    """Compares a setting with itself on this many cores, or its fewest, or else its slowest GPU."""
     alike = alike[alike["device_name"] != UNKNOWN]
-    if alike["device_name"].nunique() < 2:
+    on_cpu = on_cores(alike, threads or min(alike["threads"][alike["device"] == "cpu"], default=1))
+    if alike.groupby(["device_name", "threads"]).ngroups < 2 or (threads and on_cpu.empty):
         return None
-    on_cpu = alike[alike["device"] == "cpu"]
-    times = timed[timed["label"].isin((alike if on_cpu.empty else on_cpu).index)]
+    candidates = alike if on_cpu.empty else on_cpu
+    times = timed[timed["label"].isin(candidates.index)]
     largest = times[times["instance"] == times["instance"].iloc[-1]]
     slowest = largest.sort_values("mean_seconds", na_position="first")["device_name"].iloc[-1]
-    is_slow = alike["device_name"] == slowest
-    return Comparison(alike.index[is_slow].tolist(), alike.index[~is_slow].tolist())
+    baselines = candidates.index[candidates["device_name"] == slowest]
+    return Comparison(baselines.tolist(), alike.index.drop(baselines).tolist())

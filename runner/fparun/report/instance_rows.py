@@ -8,6 +8,7 @@ import pandas as pd
 from fparun.analysis.runs import BEST_FOUND, BEST_KNOWN
 from fparun.report.data import ReportData
 from fparun.report.table import Cell, Column, Table, text_column
+from fparun.report.wording import MISSING
 
 MARKS = {BEST_KNOWN: "*", BEST_FOUND: "\N{DAGGER}"}
 
@@ -47,7 +48,9 @@ class InstanceRows:
     def column(
         self, heading: str, cells: Mapping[tuple[str, str], Cell], spanner: str = ""
     ) -> Column:
-        return Column(heading, [cells.get(key, Cell("")) for key in self._keys], spanner=spanner)
+        """A column of these cells, with a dash for each instance that has none."""
+        filled = [cells.get(key, Cell("" if key[0] else MISSING)) for key in self._keys]
+        return Column(heading, filled, spanner=spanner)
 
     def timed_column(self, label: str, cells: Mapping[tuple[str, str], Cell]) -> Column:
         """A label's column, headed by its device, with its solver as the spanner."""

@@ -1,7 +1,7 @@
 """The look of each series' line, and the legend. No distinction rests on colour alone.
 
-The marker and the colour show the setting, the dash shows the timing mode, and the marker's fill
-shows the device model.
+The marker and the colour show the setting, the dash shows the timing mode or the cores, and the
+marker's fill shows the device model or the number of cores.
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -28,7 +28,7 @@ _COLOURS = (
 )
 _MARKERS = "os^Dv<>phdPX"
 _DASHES = {"solo": "-", "batched": (0, (4, 1.6)), "packed": (0, (5, 1.3, 1, 1.3))}
-_CORE_DASHES = (0, (1, 1.3))
+_CORE_DASHES, _THREADS_DASHES = (0, (1, 1.3)), (0, (2.4, 1.3))
 _FILLS = ("full", "none", "left", "bottom", "right", "top")
 _INK = "#222222"
 
@@ -50,9 +50,12 @@ class Lines:
         for device, alike in placed.groupby("device"):
             # Series that differ only in batch or code take the next fill too.
             turns = alike.groupby("timing_mode").cumcount()
-            for where, mode, turn in zip(alike["where"], alike["timing_mode"], turns, strict=True):
-                dashes = _CORE_DASHES if device == "cpu" else _DASHES.get(mode, "-")
-                self._where[where] = {"linestyle": dashes} | _fill(_FILLS[turn % len(_FILLS)])
+            for row, turn in zip(alike.to_dict("records"), turns, strict=True):
+                cores = _CORE_DASHES if row["threads"] == 1 else _THREADS_DASHES
+                dashes = cores if device == "cpu" else _DASHES.get(row["timing_mode"], "-")
+                self._where[row["where"]] = {"linestyle": dashes} | _fill(
+                    _FILLS[turn % len(_FILLS)]
+                )
 
     def style(self, label: str) -> dict[str, Any]:
         what, where = self._series["what"][label], self._series["where"][label]

@@ -7,6 +7,7 @@ import pandas as pd
 
 from fparun.analysis.groups import speedups_over
 from fparun.analysis.leaders import leaders
+from fparun.analysis.quality import run_by_all
 from fparun.analysis.runs import OPTIMUM
 from fparun.analysis.shared_gpu import timed_rows
 from fparun.report import wording
@@ -37,9 +38,8 @@ def _speedup_table(data: ReportData, name: str, shown: pd.DataFrame, frame: pd.D
             return "failed runs"
         return wording.speedup(row["speedup"], row["speedup_low"], row["speedup_high"])
 
-    by_row, by_set = (speedups_over(data.runs, shown, each) for each in (data.groups, data.sets))
-    covered = data.sets[shown["instance"].unique()].value_counts()
-    by_set = by_set[by_set["instances"] == by_set["group"].map(covered)]
+    common = run_by_all(shown, "label", data.sets)
+    by_row, by_set = (speedups_over(data.runs, shown, each) for each in (data.groups, common))
     rows = InstanceRows(data, by_row["group"], GEOMETRIC_MEAN, list(GAP_ROWS))
     columns = []
     for label in data.timed.index:
@@ -60,7 +60,9 @@ def _speedup_table(data: ReportData, name: str, shown: pd.DataFrame, frame: pd.D
         wording.interval_note(shown, pd.concat([by_row, by_set])),
         wording.hardware_note(compared),
     ]
-    return rows.table(name, title, " ".join(filter(None, sentences)), columns, frame)
+    notes = " ".join(filter(None, sentences))
+    notes += wording.common_note("Means are over", common, shown["instance"].unique())
+    return rows.table(name, title, notes, columns, frame)
 
 
 def quality_table(data: ReportData) -> Iterator[Table]:
@@ -87,6 +89,7 @@ def quality_table(data: ReportData) -> Iterator[Table]:
     notes = "" if alone.all() else "A row of several instances has the means of their lengths."
     facts = ["instance", "cities", "label", "runs", "failed", "reference", "reference_length"]
     figures = ["best_length", "mean_length", "mean_gap_percent", "std_gap_percent"]
+    notes += wording.common_note("Means are over", data.common_sets, data.sets)
     notes += BOLD_NOTE if len(data.methods) > 1 else ""
     yield rows.table("quality", title, notes, columns, data.summary[[*facts, *figures]], [optima])
 

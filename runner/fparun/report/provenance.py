@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from fparun.analysis.names import CORE, GPU, device_model
+from fparun.analysis.cores import cores_name
+from fparun.analysis.names import GPU, device_model
 from fparun.analysis.nulls import TEXT
 from fparun.analysis.series import UNKNOWN
 from fparun.columns import OPTION_PREFIX, VERSIONS
@@ -57,7 +58,7 @@ def _description(algorithm: str, revision: str) -> str:
 
 def _devices(series: pd.DataFrame) -> str:
     cards = series[series["device"] == "cuda"]
-    names = [CORE] if len(cards) < len(series) else []
+    names = list(map(cores_name, sorted(set(series["threads"].drop(cards.index)))))
     names += cards["device_name"].replace(UNKNOWN, GPU).map(device_model).unique().tolist()
     modes = " and ".join(mode for mode in cards["timing_mode"].unique() if mode != UNKNOWN)
     return ", ".join(names) + (f" ({modes})" if modes else "")
@@ -78,10 +79,10 @@ def hardware_table(data: ReportData) -> Iterator[Table]:
     keys = ["device", "device_name", "cpu_model", "cpu_cores", "code_digest", *VERSIONS]
     rows = data.runs.rows
     chunks = data.runs.reader.look_up(rows.loc[rows["status"] == "ok", ["key"]], [*keys, "host"])
+    keys = [*keys[:2], "threads", *keys[2:]]
+    own = rows[["seconds"]].assign(threads=rows["label"].map(data.runs.series["threads"]))
     sums = [
-        chunk.join(rows["seconds"])
-        .groupby([*keys, "host"], dropna=False)["seconds"]
-        .agg(["size", "sum"])
+        chunk.join(own).groupby([*keys, "host"], dropna=False)["seconds"].agg(["size", "sum"])
         for chunk in chunks
     ]
     if not sums:
@@ -108,8 +109,10 @@ def hardware_table(data: ReportData) -> Iterator[Table]:
         else MISSING
         for row in records
     ]
+    on_cpu, cores = frame["device"] == "cpu", frame["threads"].map(cores_name).str.capitalize()
+    frame["threads"] = frame["threads"].astype("Int64").where(on_cpu)
     columns = [
-        text_column("Device", frame["device_name"].mask(frame["device"] == "cpu", "One core")),
+        text_column("Device", frame["device_name"].mask(on_cpu, cores)),
         text_column("Host", hosts),
         number_column("Runs", frame["runs"]),
         number_column("Search time", frame["seconds"], format_duration),

@@ -19,13 +19,17 @@ MAX_TICKS = {"x": 5, "y": 8}
 TICKS_PER_INCH = 3
 MIN_TICK_STEP = 0.15
 """The least distance between ticks, as a share of the axis."""
-MIN_PLAIN_TICK = 0.005
+MIN_PLAIN_TICK, MAX_PLAIN_TICK = 0.005, 10_000
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def has_data(axes: Axes) -> bool:
+    return bool(np.isfinite(axes.dataLim.bounds).all())
 
 
 def log_scale(axes: Axes, direction: Literal["x", "y"]) -> None:
     """Makes an axis logarithmic, with plain numbers as ticks. Call it after drawing the data."""
-    if not np.isfinite(axes.dataLim.bounds).all():
+    if not has_data(axes):
         return
     axes.set(**{f"{direction}scale": "log"})
     low, high = axes.get_xlim() if direction == "x" else axes.get_ylim()
@@ -72,7 +76,8 @@ def _set_ticks(axis: Axis, ticks: Sequence[float]) -> None:
     axis.set_major_locator(FixedLocator(ticks))
     axis.set_minor_locator(NullLocator())
     powers = all(tick > 0 and math.log10(tick).is_integer() for tick in ticks)
-    write = _as_power if powers and min(ticks) < MIN_PLAIN_TICK else _as_decimal
+    long = min(ticks) < MIN_PLAIN_TICK or max(ticks) > MAX_PLAIN_TICK
+    write = _as_power if powers and long else _as_decimal
     axis.set_major_formatter(FuncFormatter(lambda tick, _: write(tick)))
 
 

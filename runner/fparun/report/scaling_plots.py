@@ -1,13 +1,17 @@
 """The main figure: time, speed-up and gap against city count."""
 
 from collections.abc import Iterator, Mapping
+from string import ascii_lowercase
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fparun.analysis.cores import cores_name
 from fparun.analysis.groups import scaling_table
+from fparun.analysis.names import GPU, device_model
+from fparun.analysis.series import UNKNOWN
 from fparun.report import canvas, scales, wording
 from fparun.report.canvas import GREY, Plot
 from fparun.report.data import ReportData
@@ -16,7 +20,9 @@ from fparun.report.lines import Lines
 MAX_SETS = 4
 MIN_WIDTH_ACROSS = 5.0
 """A narrower figure has its panels one above another."""
-CITIES_MARGIN = 1.12
+MAX_LINES = 8
+"""The most lines of times in one panel, if they can be split by device."""
+MIN_CITIES_MARGIN = 1.12
 DODGE = 0.07
 """The sideways spread of the markers if there is only one city count, as a share of it."""
 
@@ -42,30 +48,34 @@ def _figure(data: ReportData, rows: pd.DataFrame, baseline: str) -> tuple[Figure
     """The figure of one set's rows of the scaling table, and whether it has speed-ups."""
     lines = Lines(data.timed)
     compared = bool(baseline and rows["speedup"].notna().any())
-    figure, grid = _panels(data.width, 2 + compared)
     labels = [label for label in data.timed.index if label in set(rows["label"])]
+    time_titles = _time_titles(data.timed.loc[labels], data.width)
+    others = [*([f"Speed-up over {baseline}"] if compared else []), "Gap of the same runs"]
+    figure, grid = _panels(data.width, time_titles.nunique(), len(others))
+    panels = dict(zip([*time_titles.unique(), *others], grid, strict=True))
     sizes = rows["cities"].unique()
     places = np.linspace(-DODGE, DODGE, len(labels) + 2)[1:-1] * (len(sizes) == 1)
     for label, place in zip(labels, places, strict=True):
         line, style = rows[rows["label"] == label].drop_duplicates("cities"), lines.style(label)
         cities = line["cities"] * (1 + place)
-        grid[0].plot(cities, line["mean_seconds"], **style)
+        panels[time_titles[label]].plot(cities, line["mean_seconds"], **style)
         if gap_style := lines.quality_style(label):
             grid[-1].plot(cities, line["mean_gap_percent"], **gap_style)
         if compared:
-            grid[1].plot(cities, line["speedup"], **style)
-    scales.log_scale(grid[0], "y")
+            grid[-2].plot(cities, line["speedup"], **style)
+    if timed := [axes for axes in grid[: time_titles.nunique()] if scales.has_data(axes)]:
+        scales.log_scale(timed[0], "y")
     grid[0].set_ylabel("Seconds per run")
     grid[-1].set_ylabel(f"Mean {wording.gap_axis(data.reference)}")
     scales.gap_scale(grid[-1], rows["mean_gap_percent"])
-    titles = ["Time", *([f"Speed-up over {baseline}"] if compared else []), "Gap of the same runs"]
     if compared:
-        grid[1].axhline(1, color=GREY, linewidth=0.7, zorder=1)
-        grid[1].set_ylabel("Speed-up")
-        _intervals(grid[1], rows, dict(zip(labels, places, strict=True)), lines)
-    for letter, axes, text in zip("abc", grid, titles, strict=False):
+        grid[-2].axhline(1, color=GREY, linewidth=0.7, zorder=1)
+        grid[-2].set_ylabel("Speed-up")
+        _intervals(grid[-2], rows, dict(zip(labels, places, strict=True)), lines)
+    margin = max(MIN_CITIES_MARGIN, (sizes.max() / sizes.min()) ** 0.03)
+    for letter, (text, axes) in zip(ascii_lowercase, panels.items(), strict=False):
         canvas.title(axes, f"({letter}) {text}")
-        axes.set_xlim(sizes.min() / CITIES_MARGIN, sizes.max() * CITIES_MARGIN)
+        axes.set_xlim(sizes.min() / margin, sizes.max() * margin)
         scales.log_scale(axes, "x")
         scales.tick_at(axes, sizes.tolist())
         if axes is grid[-1] or data.width >= MIN_WIDTH_ACROSS:
@@ -75,10 +85,26 @@ def _figure(data: ReportData, rows: pd.DataFrame, baseline: str) -> tuple[Figure
     return figure, compared
 
 
-def _panels(width: float, count: int) -> tuple[Figure, list[Axes]]:
+def _time_titles(series: pd.DataFrame, width: float) -> "pd.Series[str]":
+    """The panel of each label's times: one for all, or one for each device if lines are many."""
+    series = series.sort_values(["device", "threads"], kind="stable")
+    models = series["device_name"].replace(UNKNOWN, GPU).map(device_model)
+    devices = models.where(series["device"] == "cuda", series["threads"].map(cores_name))
+    split = len(series) > MAX_LINES and 1 < devices.nunique() <= width // canvas.MIN_PANEL_WIDTH
+    return "Time on " + devices if split and width >= MIN_WIDTH_ACROSS else devices.str[:0] + "Time"
+
+
+def _panels(width: float, times: int, others: int) -> tuple[Figure, list[Axes]]:
+    """The panels of times, and then the others. Several of times share a row and a scale."""
+    if times > 1:
+        figure = Figure((width, 5), layout="constrained")
+        halves = figure.add_gridspec(2)
+        upper = halves[0].subgridspec(1, times).subplots(sharey=True, squeeze=False)
+        lower = halves[1].subgridspec(1, others).subplots(squeeze=False)
+        return figure, [*upper[0], *lower[0]]
     if width >= MIN_WIDTH_ACROSS:
-        return canvas.panels(width, count, height=2.7)
-    figure, grid = canvas.panels(width, count, height=1.7, most_across=1)
+        return canvas.panels(width, 1 + others, height=2.7)
+    figure, grid = canvas.panels(width, 1 + others, height=1.7, most_across=1)
     for axes in grid[:-1]:
         axes.tick_params(labelbottom=False)
     return figure, grid

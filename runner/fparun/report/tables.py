@@ -8,7 +8,7 @@ import pandas as pd
 from fparun.analysis.groups import aggregate, speedups_over
 from fparun.analysis.inference import LEVEL
 from fparun.analysis.nulls import TEXT
-from fparun.analysis.quality import beaten_by, mean_gaps, places
+from fparun.analysis.quality import beaten_by, mean_gaps, places, ranked_instances
 from fparun.analysis.significance_tests import significance_tests
 from fparun.report import wording
 from fparun.report.data import ReportData
@@ -56,6 +56,8 @@ def ranking_table(data: ReportData) -> Iterator[Table]:
             "beaten_by": beaten_by(place),
         }
     ).reset_index(names=["instance", "label"])
+    ranked = ranked_instances(data.runs, data.sets)
+    by_instance = by_instance[by_instance["instance"].isin(ranked)]
     frame = (
         by_instance.groupby([by_instance["instance"].map(data.sets).rename("set"), "label"])
         .agg(
@@ -75,6 +77,7 @@ def ranking_table(data: ReportData) -> Iterator[Table]:
         "are ranked by mean gap, after all that finished more runs; a tie counts as half ahead, "
         "and a tie for best as best. This is no test."
     )
+    caption += wording.common_note("It takes", ranked, data.sets)
     if count > MAX_RANKED:
         caption += f" These are the best {MAX_RANKED} of {count:,}."
     all_named = frame["label"].isin(data.methods.index).all()

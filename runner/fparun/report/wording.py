@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections.abc import Sized
 
 import pandas as pd
 
@@ -139,6 +140,16 @@ def interval_note(speedups: pd.DataFrame, shown: pd.DataFrame) -> str:
     if (speedups["note"][speedups["label"].isin(lacking["label"])] == FEW_TO_TARGET).any():
         return f"An interval needs {MIN_SKEWED_SAMPLES} repetitions where runs stop at a target."
     return f"An interval needs {MIN_SAMPLES} launches on each side, or {MIN_SAMPLES} instances."
+
+
+def common_note(what: str, common: Sized, everything: Sized) -> str:
+    """The caption's sentence on means that leave out instances, or nothing if they take all."""
+    if len(common) == len(everything):
+        return ""
+    return (
+        f" {what} the {len(common):,} of {len(everything):,} instances that all of these settings "
+        "ran."
+    )
 
 
 def hardware_note(series: pd.DataFrame) -> str:

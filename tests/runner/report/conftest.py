@@ -37,6 +37,17 @@ def quickly(monkeypatch):
     return write
 
 
+@pytest.fixture
+def tables_only(monkeypatch, quickly):
+    """`quickly` without the plots, which take most of the time."""
+    contents = {
+        heading: [make for make in makers if "plot" not in make.__name__]
+        for heading, makers in page._CONTENTS.items()
+    }
+    monkeypatch.setattr(page, "_CONTENTS", contents)
+    return quickly
+
+
 def typeset(body, folder, engine="pdflatex"):
     """Compiles this in a two-column article, and returns LaTeX's complaints of overflow or loss."""
     preamble = r"\documentclass[twocolumn,a4paper]{article}\usepackage{booktabs}\begin{document}"

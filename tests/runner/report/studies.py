@@ -151,3 +151,38 @@ def sets_study(random_instances=200):
             ),
         ]
     return groups
+
+
+def reach_study(sizes=(16, 64, 256, 1024, 4000, 8000, 30_000, 100_000)):
+    """Four settings of different reach, each on one core, eight cores and a GPU."""
+    methods = [
+        ("fpaco", "fpaco", "", 1024, 4e-6, 2, 0.012),
+        ("fpaco", "fpaco 16 candidates", " candidates=16", 8000, 4e-5, 1.4, 0.004),
+        ("mmas-rwm-bt", "mmas-rwm-bt 16 candidates", " candidates=16", 8000, 9e-5, 1.45, 0.006),
+        ("fpaco-large", "fpaco-large", "", 100_000, 3e-4, 1.1, 0.00002),
+    ]
+    return [
+        measured(
+            *(
+                algorithm,
+                f"uniform-{cities}-s1",
+                cities,
+                gap * cities,
+                cost * cities**power * factor,
+            ),
+            count=3,
+            optimum=round(712_000 * cities**0.5),
+            label=label,
+            setting=f"{algorithm} {how.get('device', 'cpu')}{values}{placed}",
+            tour=None,
+            **how,
+        )
+        for algorithm, label, values, reach, cost, power, gap in methods
+        for cities in sizes
+        if cities <= reach
+        for placed, factor, how in (
+            ("", 1, {}),
+            (" threads=8", 1 / 7 + 20 / cities, {"threads": 8}),
+            (" batch=1", 1 / 90 + 60 / cities, {"device": "cuda"}),
+        )
+    ]

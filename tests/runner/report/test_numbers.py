@@ -33,8 +33,8 @@ def main_figure(monkeypatch):
     return draw
 
 
-def test_a_negative_gap_has_its_true_interval_and_a_caution(tmp_path, quickly):
-    out = quickly(frame_of(*BEATEN), tmp_path)
+def test_a_negative_gap_has_its_true_interval_and_a_caution(tmp_path, tables_only):
+    out = tables_only(frame_of(*BEATEN), tmp_path)
     assert "$-$0.17 ($-$0.24 to $-$0.10)" in (out / "tables/quality.tex").read_text()
     text = Page(out / "index.html").text
     assert "3 tours are shorter than the best known length on 3 of 3 instances" in text
@@ -58,17 +58,18 @@ def test_every_interval_is_inside_the_axes(times, main_figure):
     assert all(low < end < high for end in ends)
 
 
-def test_a_setting_that_never_finished_names_no_unknown_device(tmp_path, quickly):
+def test_a_setting_that_never_finished_names_no_unknown_device(tmp_path, tables_only):
     failed = [
         runs(gaps=[None], label="Late", device="cuda", status="timeout"),
         runs(gaps=[None], label="Late", alpha=99),
     ]
     rows = frame_of(runs(), runs(device="cuda"), runs("esaco"), *failed)
-    text = Page(quickly(rows, tmp_path) / "index.html").text
+    text = Page(tables_only(rows, tmp_path) / "index.html").text
     assert "unknown" not in text
     assert "fparun report --grid" in text
 
 
+@pytest.mark.slow
 def test_paths_in_options_and_passwords_in_errors_are_cut(tmp_path, quickly):
     def lkh(program, seconds):
         setting = f'mine:go(program="{program}") cpu'
@@ -85,7 +86,7 @@ def test_paths_in_options_and_passwords_in_errors_are_cut(tmp_path, quickly):
 
 
 @pytest.mark.parametrize("nearest_first", [True, False])
-def test_tours_on_forbidden_edges_are_counted(nearest_first, fparun, grid_file, quickly):
+def test_tours_on_forbidden_edges_are_counted(nearest_first, fparun, grid_file, tables_only):
     weights = with_forbidden_edges(1e9).dense()
     if nearest_first:  # so that the nearest-neighbour tour takes no forbidden edge
         weights = np.full((30, 30), 1e9)
@@ -105,4 +106,4 @@ def test_tours_on_forbidden_edges_are_counted(nearest_first, fparun, grid_file, 
     )
     said = "2 of 2 tours on a take a forbidden edge"
     assert said in " ".join(fparun("sweep", "--grid", "grid.yaml").err.split())
-    assert said in Page(quickly(Path("results/grid")) / "index.html").text
+    assert said in Page(tables_only(Path("results/grid")) / "index.html").text

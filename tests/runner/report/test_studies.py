@@ -97,10 +97,13 @@ def test_the_sweeps_table_marks_the_shortest_mean_and_names_the_device(fparun, g
 
 
 @pytest.mark.slow
-def test_the_main_figure_of_two_cards_has_three_panels_and_a_short_legend(tmp_path, quickly):
+def test_the_main_figure_of_two_cards_has_a_panel_of_times_for_each_device_and_a_short_legend(
+    tmp_path, quickly
+):
     out = quickly(frame_of(*scaling_study()), tmp_path)
     main = texts_of(out, "speedup")
-    assert re.findall(r"\(\w\) \w+", main) == ["(a) Time", "(b) Speed", "(c) Gap"]
+    assert re.findall(r"\(\w\) (\w+)", main) == ["Time", "Time", "Time", "Speed", "Gap"]
+    assert "(b) Time on Card A" in main
     assert main.endswith(
         "fpaco mmas-rwm-bt mmas-rwm-bt 32 candidates one core Card A solo Card A batched "
         "Card B-SXM4-80GB solo Card B-SXM4-80GB batched"
