@@ -61,6 +61,8 @@ _last_timed: list[Callable[[], float]] = []
 """The wait for the timed work that was queued last, while that may still run."""
 _busy_until = -math.inf
 """When the last timed work ended, by `time.monotonic`."""
+_timeout = math.inf
+"""That of the timed work that was queued last."""
 _hung = False
 
 
@@ -205,6 +207,8 @@ def start_timed(work: Callable[[], None], timeout: float = math.inf) -> Callable
     Whatever is queued meanwhile follows the second event on our one stream, and so is not counted.
     Work that takes over `timeout` seconds raises `KernelHangError`: only a new process ends it.
     """
+    global _timeout
+    _timeout = timeout
     start, end = cupy.cuda.Event(), cupy.cuda.Event()
     started = time.monotonic()
     start.record()
@@ -229,6 +233,11 @@ def start_timed(work: Callable[[], None], timeout: float = math.inf) -> Callable
 
     _last_timed[:] = [wait]
     return wait
+
+
+def wait_within_work() -> None:
+    """Lets timed work wait for what it has queued so far. Each such wait has its whole timeout."""
+    event_clock(lambda: None, _timeout)
 
 
 def idle_seconds() -> float:

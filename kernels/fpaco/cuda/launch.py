@@ -78,8 +78,8 @@ class LaunchPlan:
 class CudaSearch(Search, Protocol):
     """A search on a GPU.
 
-    One that has steps on the host may wait for its kernels within `advance`, by `gpu.event_clock`.
-    The clock around `advance` then counts those steps too.
+    One that has steps on the host calls `gpu.wait_within_work` before each. The clock around
+    `advance` counts those steps too.
     """
 
     @staticmethod

@@ -23,8 +23,8 @@ BRANCH_CHUNKS = (1, 2, 9)
 """Iterations per call for the `self_test_settings`. The last call replays a longer graph."""
 MAX_BRANCH_CITIES = 1100
 """The kernels have the same branches at all sizes past 1,024, and larger colonies take minutes."""
-SAMPLE_CITIES, BRANCH_CITIES = 200, 30
-"""The sizes that test kernels for any size. On the smaller, a colony soon restarts."""
+SAMPLE_CITIES, BRANCH_CITIES = 200, 33
+"""The sizes that test kernels for any size. On the smaller, a colony ends after a restart."""
 ANY_TOUR = 2**40
 """A target that the first iteration reaches."""
 

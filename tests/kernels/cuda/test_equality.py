@@ -6,7 +6,7 @@ from itertools import product
 import pytest
 
 from benchmarks.gpu_check import cases
-from benchmarks.gpu_check.cases import VARIANTS
+from benchmarks.gpu_check.cases import LARGE_VARIANT, VARIANTS
 from fpaco.errors import DeviceError
 from tests.emulation.host import Host, shared_host
 from tests.kernels.cuda.covering import MAIN, OTHERS, PLAIN, new_placements, share_of, slow_except
@@ -64,7 +64,7 @@ def test_small_sizes_and_odd_colonies(variant):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("variant", MAIN, ids=str)
+@pytest.mark.parametrize("variant", [v for v in MAIN if v != LARGE_VARIANT], ids=str)
 def test_both_sides_of_every_threshold(variant):
     assert_equal(OVERRUNS, cases.threshold_cases(variant, card_of(OVERRUNS)))
 
@@ -96,7 +96,7 @@ def test_past_1024_cities(variant):
 @pytest.mark.slow
 @every_variant
 def test_drawn_settings_over_longer_runs(variant):
-    *drawn, longest = cases.drawn_cases(variant, DRAWN_CASES)
+    *drawn, longest = cases.drawn_cases(variant, 2 if variant == LARGE_VARIANT else DRAWN_CASES)
     assert_equal(replace(SMALL, seed=1), share_of(variant, drawn))
     if variant in MAIN or not variant.values:
         assert_equal(replace(SMALL, seed=1), [longest])

@@ -6,7 +6,6 @@ waits for each iteration, and the host's steps count as search.
 
 import math
 from collections.abc import Collection, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +21,6 @@ from fpaco.algorithms.large.schedule import IterationPlan, Schedule
 from fpaco.algorithms.large.segments import MAX_SEGMENTS
 from fpaco.arrays import Cities, Int64s
 from fpaco.cuda import gpu
-from fpaco.cuda.clock import hang_limit
 from fpaco.cuda.graphs import argument_record
 from fpaco.cuda.launch import WARP, DeviceProperties, KernelSpec, LaunchPlan
 from fpaco.instance import Instance
@@ -30,8 +28,8 @@ from fpaco.search import Batch
 
 CUDA_FILE = Path(__file__).with_name("large.cu")
 THREADS = 256
-MIN_MERGE_THREADS, MAX_MERGE_THREADS = 64, 1024
-CITIES_PER_MERGE_THREAD = 8
+MIN_MERGE_THREADS, MAX_MERGE_THREADS = 128, 1024
+CITIES_PER_MERGE_THREAD = 16
 MAX_RANKING_BLOCKS = 1024
 ANTS_PER_RESIDENT_BLOCK = 8
 """A batch waits for its longest ant, so it takes this many for each to keep the card full."""
@@ -70,7 +68,6 @@ class CudaSearch:
 
     def __init__(self, batch: Batch) -> None:
         self._colonies, self._kernels = batch.colonies, _kernels_of(batch)
-        self._timeout = hang_limit(batch)
         self._problem = problem = preprocess(batch.instance)
         self._schedules = [Schedule(problem, colony) for colony in batch.colonies]
         pheromones = [new_pheromone(problem.candidates, c.parameters) for c in batch.colonies]
@@ -119,7 +116,8 @@ class CudaSearch:
         if not plans:
             return
         self._send(iteration, plans)
-        gpu.event_clock(partial(self._launch, plans.values()), self._timeout)
+        self._launch(plans.values())
+        gpu.wait_within_work()
         lengths = gpu.download(self._arrays["iterations"]).view(ITERATION)["length"]
         for colony, plan in plans.items():
             self._schedules[colony].end(plan, lengths[colony].item())

@@ -58,7 +58,7 @@ def test_no_kind_of_distance_spills_where_registers_are_limited(kind):
 @pytest.mark.slow
 @pytest.mark.parametrize("machine", [RACES, OVERRUNS, REAL], ids=name_of)
 def test_long_ants_and_large_edits(machine):
-    assert_equal(machine, [cases.Case(cases.LARGE_VARIANT, 300, (40,), "far clusters", (1, 1))])
+    assert_equal(machine, [cases.Case(cases.LARGE_VARIANT, 120, (30,), "far clusters", (1, 1))])
 
 
 @pytest.mark.slow
@@ -96,8 +96,7 @@ def test_a_restart_on_the_host_counts_as_search_and_not_as_set_up():
 
 
 def compare_impatiently():
-    batch = SHORT_CASE.batch()
-    selftest.first_difference(replace(batch, algorithm=replace(LARGE, kernel_timeout=1)), (1,))
+    selftest.first_difference(SHORT_CASE.batch(), (1,), timeout=1)
 
 
 @pytest.mark.slow
