@@ -20,7 +20,7 @@ def seed_global_generators(seed: int) -> None:
     random.seed(seed)
     np.random.seed(word)
     # The public way is to compile a function that seeds, which would take each worker a second.
-    helpers: Any = numba._helperlib  # type: ignore[attr-defined]
+    helpers: Any = numba._helperlib
     for state in (helpers.rnd_get_np_state_ptr(), helpers.rnd_get_py_state_ptr()):
         helpers.rnd_seed(state, word)
     if os.name == "posix":

@@ -37,7 +37,9 @@ def files_of_algorithm(folder: Path) -> list[Path]:
     return sorted(
         path
         for path in PACKAGE.rglob("*.*")
-        if path.parent in usable or not path.is_relative_to(ALGORITHMS_FOLDER)
+        if (path.parent in usable or not path.is_relative_to(ALGORITHMS_FOLDER))
+        # Editors and macOS leave hidden copies.
+        and "/." not in f"/{path.relative_to(PACKAGE).as_posix()}"
     )
 
 

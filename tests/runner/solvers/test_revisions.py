@@ -63,6 +63,7 @@ def test_a_new_parameter_keeps_the_revision_and_a_new_default_needs_another(rene
 def revisions_after_editing(tmp_path, name):
     """Each algorithm's revision in a copy of the package, in which a file has one more line."""
     shutil.copytree(PACKAGE, tmp_path / "fpaco", ignore=shutil.ignore_patterns("__pycache__"))
+    (tmp_path / "fpaco" / name).parent.mkdir(exist_ok=True)
     with (tmp_path / "fpaco" / name).open("a") as file:
         file.write("MAX_ANTS = 64\n")
     script = (
@@ -79,6 +80,7 @@ def revisions_after_editing(tmp_path, name):
         ("algorithms/large/__init__.py", {"fpaco-large"}),
         ("algorithms/fpaco/rule.cuh", {"fpaco", "fpaco-printed"}),
         ("numerics/rng.py", set(ALGORITHMS)),
+        (".ipynb_checkpoints/search-checkpoint.py", set()),
     ],
 )
 def test_any_edit_gives_a_suffix_to_the_algorithms_that_it_may_reach(tmp_path, name, edited):

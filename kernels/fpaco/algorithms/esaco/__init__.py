@@ -3,9 +3,14 @@
 docs/reference/baselines.md states the rule, and where it differs from the original.
 """
 
-from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, RHO, Algorithm, Parameter
+from fpaco.algorithm import ALPHA, ANTS, BETA, CANDIDATES, RHO, Algorithm, Parameter, Parameters
 
 _LOCAL_RHO = Parameter("local_rho", "share of the trail that evaporates as an ant passes", 0, 1)
+
+
+def _estimated_seconds(cities: int, parameters: Parameters) -> float:
+    return int(parameters["ants"]) * cities * (400 + cities / 2) * 1e-9
+
 
 ESACO = Algorithm(
     name="esaco",
@@ -21,9 +26,7 @@ ESACO = Algorithm(
     ),
     iterations=300,
     searches={"cpu": f"{__name__}.cpu:CpuSearch"},
-    estimated_seconds=lambda cities, parameters: (
-        parameters["ants"] * cities * (400 + cities / 2) * 1e-9
-    ),
+    estimated_seconds=_estimated_seconds,
     max_cities=5000,
     asymmetric=False,
     baseline=True,

@@ -34,6 +34,10 @@ def ants_for(cities: int, parameters: Parameters) -> int:
     return int(parameters[ANTS.name] or default_ants(cities))
 
 
+def _estimated_seconds(cities: int, parameters: Parameters) -> float:
+    return ants_for(cities, parameters) * SECONDS_PER_ANT
+
+
 _ANTS = replace(ANTS, high=1 << ANT_BITS, null_means=f"one for every {CITIES_PER_ANT} cities")
 
 LARGE = Algorithm(
@@ -43,7 +47,7 @@ LARGE = Algorithm(
     parameters=(_ANTS, ALPHA.with_default(1), BETA.with_default(1), RHO.with_default(0.1)),
     iterations=300,
     searches={"cpu": f"{__name__}.cpu:CpuSearch", "cuda": f"{__name__}.cuda:CudaSearch"},
-    estimated_seconds=lambda cities, parameters: ants_for(cities, parameters) * SECONDS_PER_ANT,
+    estimated_seconds=_estimated_seconds,
     max_cities=1 << (32 - SEGMENT_BITS),
     min_cities_for_gpu=1000,
     threaded=True,

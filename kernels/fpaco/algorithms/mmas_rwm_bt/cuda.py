@@ -105,7 +105,9 @@ def _given_arrays(batch: Batch) -> dict[str, NDArray[Any]]:
     distances = SharedTables(lambda instance: tables.geometry_of(instance).distances)
     nearest = SharedTables(lambda instance: tables.geometry_of(instance).nearest.astype(np.uint16))
     width = width_of(batch.instance.cities)
-    heuristics = SharedTables(lambda *key: in_lane_order(log_heuristic_table(*key, width)))
+    heuristics = SharedTables(
+        lambda instance, beta: in_lane_order(log_heuristic_table(instance, beta, width))
+    )
     params = []
     for colony in batch.colonies:
         instance = batch.instance_of(colony)
