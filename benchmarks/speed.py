@@ -121,7 +121,7 @@ def speed(
 
     heading = f"{'instance':10} {'iterations':>10} {'solver':25} {'ns a step':>9} {'range':>15}"
     print(heading, f"{'gap %':>6}", *(f"{'/ ' + our.name:>15}" for our in ours))
-    verdicts = []
+    verdicts: list[str] = []
     for name in instances or SMALL_INSTANCES + (() if baseline else LARGE_INSTANCES):
         instance = load_instance(name)
         count = iterations or min(FPACO.iterations, MAX_STEPS // (ANTS * instance.cities))

@@ -79,22 +79,23 @@ def column_of(matrices: Matrices, city: int, other: int) -> int:
 
 
 @inlined
-def deposit_on_edge(params: ColonyParams, matrices: Matrices, city: int, other: int) -> None:
-    column = column_of(matrices, city, other)
-    if column >= 0:
-        deposit(params, matrices.log_pheromone, (city, column), params.deposit)
-
-
-@inlined
 def deposit_restart_best(params: ColonyParams, matrices: Matrices) -> None:
-    tour = matrices.restart_best
-    previous = item(tour, len(tour) - 1)
-    for step in range(len(tour)):
-        city = item(tour, step)
-        deposit_on_edge(params, matrices, previous, city)
-        if params.both_ways:
-            deposit_on_edge(params, matrices, city, previous)
-        previous = city
+    tour, log_pheromone = matrices.restart_best, matrices.log_pheromone
+    before = after = NO_TOUR  # which is no edge's pheromone
+    for way in range(1 + params.both_ways):
+        previous = item(tour, len(tour) - 1)
+        for step in range(len(tour)):
+            city = item(tour, step)
+            start, end = (city, previous) if way else (previous, city)
+            edge, previous = (start, column_of(matrices, start, end)), city
+            if edge[1] < 0:
+                continue
+            # Most of these edges are at the ceiling, and so have the same sum as the last.
+            if item(log_pheromone, edge) != before:
+                before = item(log_pheromone, edge)
+                deposit(params, log_pheromone, edge, params.deposit)
+                after = item(log_pheromone, edge)
+            put(log_pheromone, edge, after)
 
 
 @inlined
