@@ -19,6 +19,8 @@ PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*/*.md")])
 def algorithm_rows():
     for algorithm in ALGORITHMS.values():
         most = f"{algorithm.max_cities:,}" if algorithm.max_cities else "any"
+        if algorithm.max_cities_with_candidates:
+            most += f", or {algorithm.max_cities_with_candidates:,} with `candidates`"
         defaults = ", ".join(
             f"`{name}` {'null' if value is None else value}".removesuffix(".0")
             for name, value in algorithm.defaults.items()

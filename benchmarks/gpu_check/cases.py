@@ -192,6 +192,13 @@ def drawn_cases(variant: Variant, count: int) -> Iterator[Case]:
     yield Case(variant, 14, (33, 33), chunks=(100, 200), seed=count)
 
 
+def settled_cases(variant: Variant) -> Iterator[Case]:
+    """Long enough for ants with candidates to follow the kept tour, and so to look ahead on it."""
+    if variant.layout == "wide" and dict(variant.values).get("candidates"):
+        steep = variant._replace(values=(*variant.values, ("alpha", 5), ("beta", 10)))
+        yield Case(steep, 130, (5, 2), "close pairs", (1, 11), seed=4)
+
+
 def large_cases(variant: Variant) -> Iterator[Case]:
     """Past `MAX_SIZE`, where unvisited bits and rows outgrow the registers. Smallest first."""
     algorithm, values = ALGORITHMS[variant.algorithm], dict(variant.values)
@@ -236,6 +243,8 @@ def make_instance(kind: str, cities: int, seed: int) -> Instance:
         points = points[generator.integers(max(2, cities * 2 // 3), size=cities)]
     elif kind == "far clusters":
         points += generator.integers(3, size=(cities, 1)) * 1e8
+    elif kind == "close pairs":  # at a steep beta, a pair's other edges underflow
+        points[:8] = points[-8:] + 1e-6
     elif kind == "one point":
         points[:] = 0
     return Instance.from_coordinates(points, name=kind)

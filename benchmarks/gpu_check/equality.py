@@ -41,7 +41,8 @@ def compare(case: Case) -> Row:
 
 
 def _every_placement(card: DeviceProperties) -> list[Case]:
-    return _of_every_variant(lambda variant: cases.placement_cases(variant, card))
+    placements = _of_every_variant(lambda variant: cases.placement_cases(variant, card))
+    return placements + _of_every_variant(cases.settled_cases)
 
 
 def _of_every_variant(cases_of: Callable[[Variant], Iterable[Case]]) -> list[Case]:

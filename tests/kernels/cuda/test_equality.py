@@ -76,6 +76,21 @@ def test_every_placement_in_shared_memory(variant):
     assert_equal(machine, new_placements(variant, group, card_of(machine)))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("machine", "candidates"), [(RACES, 32), (OVERRUNS, 3)], ids=name_of)
+def test_ants_that_look_ahead_along_the_kept_tour(machine, candidates):
+    variant = cases.Variant("fpaco", "wide", (("candidates", candidates),))
+    assert_equal(machine, cases.settled_cases(variant))
+
+
+@pytest.mark.slow
+def test_those_cases_reach_the_underflow_of_an_ant_that_looks_ahead():
+    fault = (r"choose_rescaled\(colony, stuck,", "nearest_unvisited(colony, stuck.city,")
+    (case,) = cases.settled_cases(cases.Variant("fpaco", "wide", (("candidates", 3),)))
+    with Host(replace(CURRENT, miscompile=fault)) as host:
+        assert host.call(case.difference)
+
+
 LARGE = {variant: large for variant in VARIANTS if (large := list(cases.large_cases(variant)))}
 
 
@@ -110,7 +125,7 @@ def test_every_case_on_a_gpu(machine, variant):
     assert_equal(machine, cases.threshold_cases(variant, card_of(machine)))
     assert_equal(machine, cases.placement_cases(variant, card_of(machine)))
     assert_equal(machine, cases.drawn_cases(variant, DRAWN_CASES))
-    assert_equal(machine, cases.large_cases(variant))
+    assert_equal(machine, [*cases.settled_cases(variant), *cases.large_cases(variant)])
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import pytest
 
 from fpaco import InputError, solve
 from fpaco.algorithms import ALGORITHMS
+from fpaco.algorithms.mmas_rwm_bt.layouts import CUDA_FILE
 from fpaco.cuda.launch import cuda_search
 from tests.emulation.cards import MODELS
 from tests.emulation.host import shared_host
@@ -44,3 +45,8 @@ def layout_and_tour(name, device):
 def test_layout_auto_passes_the_self_test_and_gives_the_cpus_tour(name):
     found = shared_host(CURRENT).call(layout_and_tour, name, "cuda")
     assert found == (LAYOUTS[name], layout_and_tour(name, "cpu")[1])
+
+
+def test_the_baselines_local_search_holds_the_declared_limit():
+    limit = ALGORITHMS["mmas-rwm-bt"].max_cities_with_candidates
+    assert f"constexpr int MAX_CITIES = {limit};" in CUDA_FILE.read_text()

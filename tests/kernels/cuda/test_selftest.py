@@ -72,3 +72,10 @@ def test_a_fault_in_the_candidate_lists_or_the_local_search(fault):
     machine = replace(CURRENT, miscompile=OPTION_FAULTS[fault])
     with Host(machine) as host, pytest.raises(SelfTestError):
         host.call(run_one_iteration, "fpaco", "block", 60, dict(BOTH_OPTIONS))
+
+
+@pytest.mark.slow
+def test_a_fault_in_looking_ahead_along_the_kept_tour():
+    fault = (r"~\(passed \| 1u << VISITED_MARK\)", "~(1u << VISITED_MARK)")
+    with Host(replace(CURRENT, miscompile=fault)) as host, pytest.raises(SelfTestError):
+        host.call(run_one_iteration, "fpaco", "wide", 100, {"candidates": 16})

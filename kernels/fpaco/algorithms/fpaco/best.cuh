@@ -81,6 +81,7 @@ INLINED void keep_best(const ColonyView& colony) {
       const u16 next = colony.tour(ant, step + 1 < CITIES ? step + 1 : 0);
       colony.restart_best_neighbours()[city] = next;
       colony.restart_best_neighbours()[CITIES + next] = city;
+      if (FOLLOWING) colony.kept_tour().put(step, city);
       if (length < state.best_length) colony.best_tour()[step] = city;
     }
   }

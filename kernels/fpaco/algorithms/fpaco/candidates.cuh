@@ -1,13 +1,23 @@
 // A step from a candidate list, by a thread or by a whole warp. Mirrors candidates.py.
 
+// Where an ant is a warp, each trip to the L2 holds it up, so it makes several loads at once.
+constexpr int NEAREST_AT_ONCE = ANT_LANES == WARP && CITIES > 4 * WARP ? 4 : 1;
+
 // The whole warp must call this, with one ant's city and bits.
 template <class IsUnvisited>
 INLINED u32 nearest_unvisited(const ColonyView& colony, u32 city, IsUnvisited is_unvisited) {
   const u16* by_distance = colony.by_distance() + city * DISTANCE_ROW;
 #pragma unroll 1
-  for (int nth = lane_number();; nth += WARP) {
-    const u32 other = by_distance[min(nth, CITIES - 1)];
-    const u32 found = __ballot_sync(WHOLE_WARP, is_unvisited(other));
+  for (int nth = lane_number();; nth += NEAREST_AT_ONCE * WARP) {
+    u32 others[NEAREST_AT_ONCE], other = 0, found = 0;
+#pragma unroll
+    for (int turn = 0; turn < NEAREST_AT_ONCE; turn++)
+      others[turn] = by_distance[min(nth + turn * WARP, CITIES - 1)];
+#pragma unroll
+    for (int turn = 0; turn < NEAREST_AT_ONCE; turn++) {
+      const u32 unvisited = __ballot_sync(WHOLE_WARP, is_unvisited(others[turn]));
+      if (!found) found = unvisited, other = others[turn];
+    }
     if (found) return from_lane(other, __ffs(found) - 1);
   }
 }
@@ -29,8 +39,9 @@ INLINED u32 or_nearest_unvisited(const ColonyView& colony, u32* unvisited, u32 c
 }
 
 // The running sums of 16 candidates' weights, in the order of `tile_prefix_sums`.
+template <class IsUnvisited>
 INLINED void add_up_candidates(const u16* candidates, const float* weights,
-                               UnvisitedOfThread is_unvisited, float* ends) {
+                               IsUnvisited is_unvisited, float* ends) {
 #pragma unroll
   for (int first = 0; first < WIDTH; first += 8) {
     const uint4 pairs = *(const uint4*)(candidates + first);
@@ -52,10 +63,15 @@ INLINED void add_up_candidates(const u16* candidates, const float* weights,
   }
 }
 
-// The whole warp must call this, with an ant in each thread.
-INLINED u32 choose_candidate(const ColonyView& colony, const ChoiceInfo& choice_info,
-                             u32* unvisited, u32 city, u32 random) {
-  const UnvisitedOfThread is_unvisited = {unvisited};
+struct DrawnCandidate {
+  u32 city;
+  float total;  // of the unvisited candidates' weights; below FAINT, the city means nothing
+};
+
+// One thread's spin of the roulette wheel.
+template <class IsUnvisited>
+INLINED DrawnCandidate draw_candidate(const ChoiceInfo& choice_info, u32 city, u32 random,
+                                      IsUnvisited is_unvisited) {
   const u16* candidates = choice_info.candidates_of(city);
   float ends[ROW];
 #pragma unroll
@@ -66,7 +82,14 @@ INLINED u32 choose_candidate(const ColonyView& colony, const ChoiceInfo& choice_
     for (int lane = 0; first && lane < WIDTH; lane++) ends[first + lane] += ends[first - 1];
   }
   const float total = ends[ROW - 1];
-  u32 chosen = candidates[min(count_up_to(ends, as_fraction(random) * total), ROW - 1)];
+  return {candidates[min(count_up_to(ends, as_fraction(random) * total), ROW - 1)], total};
+}
+
+// The whole warp must call this, with an ant in each thread.
+INLINED u32 choose_candidate(const ColonyView& colony, const ChoiceInfo& choice_info,
+                             u32* unvisited, u32 city, u32 random) {
+  const UnvisitedOfThread is_unvisited = {unvisited};
+  auto [chosen, total] = draw_candidate(choice_info, city, random, is_unvisited);
   if (!__any_sync(WHOLE_WARP, total < FAINT)) return chosen;
 
   chosen = or_nearest_unvisited(colony, unvisited, city, total == 0, chosen);

@@ -57,6 +57,7 @@ extern "C" __global__ void __launch_bounds__(THREADS, 1) prepare_rows(const Arra
       city = colony.tour(best.ant, place);
       const int neighbour = colony.tour(best.ant, (place + (lane ? CITIES - 1 : 1)) % CITIES);
       if (lane < 2) colony.restart_best_neighbours()[lane * CITIES + city] = neighbour;
+      if (FOLLOWING && lane == 0) colony.kept_tour().put(place, city);
       if (lane == 0 && best.length < state.best_length) colony.best_tour()[place] = city;
     }
     const int tied = best.length <= state.restart_best_length ? best.tied : 0;
@@ -99,12 +100,20 @@ build_tours(const Arrays arrays) {
     copy_to_shared<LIST_WORDS>(choice_info.edge_lists, colony.choice_info().edge_lists);
   if (SHARED_WEIGHTS)
     copy_to_shared<WEIGHT_WORDS>(choice_info.weights, colony.choice_info().weights);
+#if FOLLOWING
+  Following& following = *(Following*)after_choice_info();
+  copy_to_shared<sizeof(KeptTour) / 4>(&following.kept, &colony.kept_tour());
+#endif
   const u64 key = ant_key(params.seed, state.iteration, ant);
   const bool reached_target = state.best_length <= params.target;
   if (blockIdx.y == 0 && threadIdx.x == 0)
     colony.state() = state, colony.pending() = !reached_target;
   __syncthreads();
   if (__all_sync(WHOLE_WARP, reached_target || ant >= params.ants)) return;
+#if FOLLOWING
+  if (is_worth_following(choice_info, following.kept))
+    return build_tour_by_following(colony, choice_info, following, ant, key);
+#endif
   if (ANT_LANES == WARP) {
     build_tour_by_warp(colony, choice_info, ant, key);
   } else {

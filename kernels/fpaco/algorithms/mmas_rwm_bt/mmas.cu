@@ -142,12 +142,13 @@ void build_tours_shared(const Arrays arrays) {
 
 #if LOCAL_SEARCH
 constexpr int MAX_CITIES = 8000;  // as declared in __init__.py; a padded row may be longer
+constexpr int ROW_CITIES = PARTS * WORDS * WARP;
+constexpr int SEARCHED_CITIES = ROW_CITIES < MAX_CITIES ? ROW_CITIES : MAX_CITIES;
 
 // Improves the first of the shortest tours that do not tie the best so far. One block per colony.
 extern "C" __global__ __launch_bounds__(LOCAL_SEARCH_THREADS, 1)
 void improve_tour(const Arrays arrays) {
-  __shared__ LocalSearch<LOCAL_SEARCH, PARTS * WORDS * WARP < MAX_CITIES ? PARTS * WORDS * WARP : MAX_CITIES>
-      search;
+  __shared__ LocalSearch<LOCAL_SEARCH, SEARCHED_CITIES> search;
   const int colony = blockIdx.y, cities = arrays.cities;
   Handover& handover = arrays.handovers[colony];
   const u64 key = handover.to_improve;
