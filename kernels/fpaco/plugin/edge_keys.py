@@ -8,6 +8,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba import types
 
 from fpaco.algorithms.fpaco.candidates import draw_columns
 from fpaco.algorithms.fpaco.tail import RANDOM_UNIT
@@ -30,6 +32,7 @@ from fpaco.cpu.simd import (
     to_bits,
     where,
 )
+from fpaco.cpu.simd.vector import WORD, Builder, Value, operation, whole
 from fpaco.numerics.rng import COUNTER_STEP, FIRST_MULTIPLIER, SECOND_MULTIPLIER, draw_from_halves
 from fpaco.numerics.weights import EXPONENT_BIAS, MANTISSA_BITS, MAX_EXPONENT
 
@@ -72,13 +75,22 @@ def choice_by_keys(edge_key: Any, values_of: Any) -> Callable[[Any], None]:
     return choose_columns
 
 
-@inlined
-def _fraction(random: int, counter: int) -> np.float32:
-    """`as_fraction(draw(random, counter))`, in 32-bit words, of which a vector holds more."""
-    word = np.uint32(random + counter * COUNTER_STEP)
-    word = np.uint32((word ^ word >> 16) * FIRST_MULTIPLIER)
-    word = np.uint32((word ^ word >> 15) * SECOND_MULTIPLIER)
-    return np.float32(np.int32((word ^ word >> 15) >> 8 | 1)) * RANDOM_UNIT
+@operation
+def _fraction(_: Any, random: Any, counter: Any) -> Any:
+    """`as_fraction(draw(random, counter))` in 32-bit words. Numba's 64 would halve the vectors."""
+
+    def emit(builder: Builder, random: Value, counter: Value) -> Value:
+        def folded(word: Value, shift: int) -> Value:
+            return builder.xor(word, builder.lshr(word, WORD(shift)))
+
+        offset = builder.mul(builder.trunc(counter, WORD), WORD(COUNTER_STEP))
+        word = builder.add(builder.trunc(random, WORD), offset)
+        word = builder.mul(folded(word, 16), WORD(FIRST_MULTIPLIER))
+        word = builder.mul(folded(word, 15), WORD(SECOND_MULTIPLIER))
+        odd = builder.or_(builder.lshr(folded(word, 15), WORD(8)), WORD(1))
+        return builder.fmul(builder.sitofp(odd, ir.FloatType()), ir.FloatType()(float(RANDOM_UNIT)))
+
+    return types.float32(types.int64, types.int64), whole(emit)
 
 
 @inlined
@@ -101,7 +113,7 @@ def _unpack_columns(wave: Wave, vectors: int, lanes: int) -> None:
     for first in range(0, lanes, WIDTH):
         keys = load(wave.largest_keys, first)
         columns = keys & COLUMN_MASK ^ COLUMN_MASK | (keys == VISITED)
-        if to_bits(keys == NO_KEY):
-            draw_columns(wave, vectors, first, first + WIDTH)
-            columns = where(keys == NO_KEY, load(wave.columns, first), columns)
-        store(wave.columns, first, columns)
+        for lane in range(0, WIDTH, group_size()):
+            if to_bits(keys == NO_KEY) >> lane & (1 << group_size()) - 1:
+                draw_columns(wave, vectors, first + lane, first + lane + group_size())
+        store(wave.columns, first, where(keys == NO_KEY, load(wave.columns, first), columns))
