@@ -132,5 +132,7 @@ def test_every_case_on_a_gpu(machine, variant):
 @pytest.mark.parametrize("variant", PLAIN, ids=str)
 def test_the_shipped_kernels_fail_without_their_barriers(variant):
     machine = replace(RACES, miscompile=(r"__sync(threads|warp)\(\);", ";"))
-    with Host(machine) as host, pytest.raises(DeviceError, match="data race"):
+    # Its ants index by what they read, so they may crash on rubbish before any write races.
+    fault = "data race|SEGV" if variant == LARGE_VARIANT else "data race"
+    with Host(machine) as host, pytest.raises(DeviceError, match=fault):
         host.call(cases.representative(variant).difference)
