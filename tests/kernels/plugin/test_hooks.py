@@ -118,7 +118,9 @@ def test_max_min_ant_system_follows_its_formulas(candidates, choices):
         algorithm, {"ants": 10, "rho": 0.1, "candidates": candidates}, PLANE, first
     )
     root, restarts, at_limit = 0.05 ** (1 / PLANE.cities), 0, 0
-    for _ in range(520):
+    for _ in range(1000):
+        if restarts and colony.iteration % 100 == 20:
+            break
         ranked = colony.next_tours()
         tour = ranked[0] if colony.iteration % 25 else colony.restart_best
         colony.update([(tour, 1 / colony.length(tour))])
