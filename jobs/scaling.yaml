@@ -1,33 +1,46 @@
-# Speed from 16 to 1,000 cities: a whole GPU against one core.
+# Speed from 16 to 100,000 cities: a GPU against one core and eight.
 # Start with:  fparun sweep --grid scaling.yaml --repetitions 2 --skip-unavailable
-# The batches need all 256 repetitions. With a GPU, neither flag is needed.
+# The batches need all 32 repetitions. With a GPU and eight cores, neither flag is needed.
+# For speed-ups over eight cores:  fparun report results/scaling --baseline "8 cores"
 instances:
-  - {generate: uniform, cities: [16, 32, 64, 128, 256, 512, 1000], seed: 1}
+  - generate: uniform
+    cities: [16, 32, 64, 128, 256, 512, 1000, 2000, 4000, 8000, 30000, 100000]
+    seed: 1
 
-# All entries build the same number of tours. That is too few for good tours of the larger
-# instances: this job is about time. On a GPU, solo is latency and batched is throughput.
+# The budgets are too small for good tours of the larger instances: this job is about time.
+# On a GPU, solo is latency and batched is throughput.
 grid:
+  # The paper's setting. The baseline draws from all cities, as FP-ACO does.
   - &fpaco
     algorithm: fpaco
+    label: fpaco
     ants: 200
     alpha: 2
     beta: 5
     rho: 0.5
     iterations: 200
-    device: cpu
-    label: fpaco
-  - {<<: *fpaco, device: cuda, batch: 1}
-  - {<<: *fpaco, device: cuda, batch: &batch 256}
+    max_cities: 1024
+    device: [cpu, cuda]
+    batch: [1, 32]
+  - {<<: *fpaco, algorithm: mmas-rwm-bt, label: mmas-rwm-bt}
 
-  # The baseline draws from all cities, as FP-ACO does.
-  - &mmas {<<: *fpaco, algorithm: mmas-rwm-bt, label: mmas-rwm-bt}
-  - {<<: *mmas, device: cuda, batch: 1}
-  - {<<: *mmas, device: cuda, batch: *batch}
+  # With candidate lists, both go on to 8,000 cities. `threads` applies only on the CPU.
+  - &lists
+    <<: *fpaco
+    label: fpaco 16 candidates
+    candidates: 16
+    max_cities: 8000
+    batch: 1
+    threads: &threads [1, 8]
+  - {<<: *lists, algorithm: mmas-rwm-bt, label: mmas-rwm-bt 16 candidates}
 
-  # Its author's default is a list of 32 candidates, which is another sampling rule.
-  - &mmas32 {<<: *mmas, candidates: 32, label: mmas-rwm-bt 32 candidates}
-  - {<<: *mmas32, device: cuda, batch: 1}
-  - {<<: *mmas32, device: cuda, batch: *batch}
+  # An ant for each city gives a GPU enough to do.
+  - algorithm: fpaco-large
+    label: fpaco-large
+    ants: {per_city: 1}
+    iterations: 10
+    device: [cpu, cuda]
+    batch: 1
+    threads: *threads
 
-# A large card holds more colonies than this. If the report says so, raise this and `batch`.
-repetitions: 256
+repetitions: 32

@@ -15,6 +15,7 @@ from tests.emulation.machine import CACHE
 from tests.emulation.nvml import Nvml, uuid_of
 
 CUDA_OF_THE_DRIVER = 13000
+SLOWDOWN = 5000
 
 # For each C type: its letter in a call to Python, the way back, and Cython's mark of an exception.
 _TYPES = {
@@ -55,6 +56,7 @@ class _Interceptor:
     def find_spec(self, name, path, target=None):
         around = {
             "cupy": _import_cupy,
+            "fpaco.cuda.clock": _import_clock,
             "fpaco.cuda.nvidia": _import_nvidia,
             "pynvml": _import_pynvml,
         }.get(name)
@@ -63,6 +65,12 @@ class _Interceptor:
             execute = spec.loader.exec_module
             spec.loader.exec_module = lambda module: around(self._machine, module, execute)
         return spec
+
+
+def _import_clock(machine, clock, execute):
+    """An emulated kernel is far slower than any real one, and must not pass for hung."""
+    execute(clock)
+    clock.MAX_SLOWDOWN *= SLOWDOWN
 
 
 def _import_cupy(machine, cupy, execute):

@@ -12,6 +12,7 @@ from fpaco import solving
 from fpaco.cuda.launch import cuda_search
 from fpaco.stop import Stop
 from tests.emulation.host import require_emulation, shared_host
+from tests.emulation.patching import SLOWDOWN
 from tests.kernels.cuda.hosts import ENDLESS_LOOP, SMALL
 from tests.kernels.cuda.test_conditions import FIRST, request_for, results
 
@@ -146,4 +147,5 @@ def hang_limit_of(cities, colonies):
     from fpaco.cuda.clock import hang_limit
 
     batch = replace(representative(FIRST), cities=cities, ants=(200,)).batch()
-    return hang_limit(replace(batch, colonies=batch.colonies * colonies))
+    on_emulator = hang_limit(replace(batch, colonies=batch.colonies * colonies))
+    return 30 + (on_emulator - 30) / SLOWDOWN

@@ -129,12 +129,14 @@ def test_the_scaling_job_gives_the_cpus_tours_on_two_cards_and_ends_in_a_report(
     grid, out, launches = tmp_path / "scaling.yaml", tmp_path / "out", tmp_path / "launches"
     two_t4s = Machine("turing", gpus=2, together=True, journal=str(launches))
     job = YAML(typ="safe").load(ROOT / "jobs" / "scaling.yaml")
-    sizes = job["instances"][0]["cities"] = [16, 64]
+    job["instances"][0]["cities"] = [16]
     job["repetitions"] = 2
     for entry in job["grid"]:
-        entry.update(ants=33, iterations=2, batch=min(entry.get("batch", 1), 2))
-        if entry["algorithm"] == "fpaco":
-            entry["layout"] = ["block", "wide"]
+        if "threads" in entry:
+            entry.update(ants=4, iterations=1, threads=1)
+        else:
+            entry.update(ants=33, iterations=2, batch=[1, 2])
+    job["grid"][0]["layout"] = ["block", "wide"]
     grid.write_text(json.dumps(job))
 
     swept = fparun(two_t4s, "sweep", "--grid", grid, "--out", out)
@@ -144,12 +146,11 @@ def test_the_scaling_job_gives_the_cpus_tours_on_two_cards_and_ends_in_a_report(
     on_cpu, on_gpu = rows[rows.device == "cpu"], rows[rows.device == "cuda"]
     assert set(on_gpu.device_name) == {"Emulated T4"}
     assert {tuple(launch["visible"]) for launch in journal.read(launches)} == {(0,), (1,)}
-    ours = on_gpu[on_gpu.algorithm == "fpaco"]
-    assert set(zip(ours.cities, ours.layout, ours.batch, strict=True)) == set(
-        product(sizes, ["block", "wide"], [1, 2])
-    )
+    ours = on_gpu[on_gpu.label == "fpaco"]
+    assert set(zip(ours.layout, ours.batch, strict=True)) == set(product(["block", "wide"], [1, 2]))
+    assert set(on_gpu.algorithm) == {"fpaco", "mmas-rwm-bt", "fpaco-large"}
     pairs = on_gpu.merge(on_cpu, on=["instance", "algorithm", "candidates", "seed"])
-    assert len(pairs) == len(on_gpu) == 2 * len(ours)
+    assert len(pairs) == len(on_gpu) == 18
     assert pairs.tour_x.map(list).tolist() == pairs.tour_y.map(list).tolist()
 
     reported = fparun(two_t4s, "report", out)
@@ -165,3 +166,23 @@ def test_a_built_in_kernel_that_never_ends_gives_failed_rows_and_the_sweep_exits
     assert "the kernel hangs" in result.stderr
     assert "Traceback" not in result.stderr
     assert rows.status.tolist() == ["failed"] * 3
+
+
+@pytest.mark.slow
+def test_three_algorithms_give_the_cpus_tours_past_2000_cities_and_end_in_a_report(tmp_path):
+    both = {"ants": 2, "iterations": 1, "device": ["cpu", "cuda"], "batch": 1}
+    entries = [
+        {"algorithm": ["fpaco", "mmas-rwm-bt"], "candidates": 16, **both},
+        {"algorithm": "fpaco-large", **both},
+        {"algorithm": "fpaco", "max_cities": 1024, **both},
+    ]
+    grid, out = tmp_path / "grid.yaml", tmp_path / "out"
+    grid.write_text(json.dumps({"instances": "uniform-2001-s1", "grid": entries}))
+    require_emulation()
+    swept = fparun(SMALL, "sweep", "--grid", grid, "--out", out)
+    assert swept.returncode == 0, swept.stderr
+    rows = pd.read_parquet(out)
+    tours = rows.assign(tour=rows.tour.map(tuple)).groupby("algorithm").tour
+    assert (tours.size().tolist(), tours.nunique().tolist()) == ([2, 2, 2], [1, 1, 1])
+    assert fparun(SMALL, "report", out).returncode == 0
+    assert (out / "_report" / "index.html").exists()

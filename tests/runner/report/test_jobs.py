@@ -23,6 +23,8 @@ def test_a_shortened_job_runs_and_gives_its_figure(name, plot, tsplib, tmp_path)
     document = YAML().load(ROOT / "jobs" / f"{name}.yaml")
     for entry in document["grid"]:
         entry["iterations"] = 3
+    if name == "scaling":
+        document["instances"][0]["cities"] = [16, 128, 1100]
     YAML().dump(document, tmp_path / "job.yaml")
     folder = tmp_path / "results"
     rows = fparun.sweep(tmp_path / "job.yaml", folder, repetitions=2, skip_unavailable=True)
