@@ -89,10 +89,11 @@ def test_a_container_with_less_than_one_cpu_gets_a_worker(grid_file, monkeypatch
 @pytest.mark.slow
 def test_compiling_is_announced_once_and_is_outside_the_timeout(grid_file, monkeypatch, tmp_path):
     monkeypatch.setenv("FPARUN_CACHE", str(tmp_path / "cold"))
-    path = grid_file("instances: uniform-8-s1\ngrid: {iterations: 5, timeout: 1}\nrepetitions: 8")
+    entry = "{algorithm: esaco, iterations: 5, timeout: 1}"
+    path = grid_file(f"instances: uniform-8-s1\ngrid: {entry}\nrepetitions: 8")
     with Driver(path, "out", "--device", "cpu") as driver:
         driver.finish()
-    assert len(re.findall("Compiling fpaco|Checking the results of fpaco", driver.said)) == 1
+    assert len(re.findall("Compiling esaco", driver.said)) == 1
 
 
 @pytest.mark.slow
