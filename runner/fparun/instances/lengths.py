@@ -8,7 +8,7 @@ from fpaco.errors import InputError
 from fpaco.instance import Instance
 from fparun.instances.sections import TsplibDocument, parse
 from fparun.instances.tables.headings import columns_headed, heading_words
-from fparun.instances.tables.numerals import NumberFormat, is_number
+from fparun.instances.tables.numerals import NumberFormat, is_number, number_or_text
 from fparun.instances.tables.sheet import SEPARATORS, Row, Sheet
 from fparun.instances.text import plain_characters, quoted, read_text
 from fparun.instances.tours import read_tour
@@ -19,9 +19,15 @@ LENGTH_WORDS |= {"solution", "best", "bks", "optimum", "optimal", "opt", "upper"
 """A length's heading has one of these, and no other words but `FILLER_WORDS`."""
 FILLER_WORDS = {"known", "shortest", "value", "total", "of", "in", "km", "m", "miles"}
 UNKNOWN = {"-", "?", "na", "n/a", "nan"}
+_UNCLEAR = "it is not clear which column is the length; head it `length`"
 _FILE_SUFFIX = re.compile(r"(\.(a?tsp|csv|tsv|txt|np[yz]))?(\.gz)?$")
 # TSPLIB's lists have bounds, as in [242,251], and a remark such as (CEIL_2D).
 _BOUNDS_OR_REMARK = re.compile(r"\[ *[\d.]+ *, *([\d.]+) *\]|(?<=\d) \([A-Z]+_\dD\)")
+# NumPy and gnuplot put the header in a comment at the top.
+_COMMENTED_HEADER = re.compile(
+    rf"\A((?:\s*+#.*+\n)*\s*+)#(?=[ \t]*+(?:{'|'.join(NAME_WORDS)})(?![a-z])[^\d\n]*+\n)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -30,12 +36,18 @@ class LengthTable:
 
     source: str
     lengths: dict[str, float | None]
+    has_header: bool
 
     def length_of(self, instance: Instance) -> float | None:
         """An instance's length. Raises `InputError` if it has no row, as after a misspelling."""
         if (key := _key(instance.name)) not in self.lengths:
             cure = "add one, with - if no length is known"
             raise InputError(f"{self.source} has no row for {instance.name}; {cure}")
+        if not self.has_header and self.lengths[key] == instance.cities:
+            raise InputError(
+                f"{self.source}: {instance.cities} is the number of cities of {instance.name}; "
+                "if it is the length too, head the columns `name` and `length`"
+            )
         return self.lengths[key]
 
 
@@ -62,12 +74,14 @@ def read_lengths(path: Path) -> LengthTable | TourFile:
     text = read_text(path)
     if re.search("TOUR_SECTION", text, re.IGNORECASE):
         return TourFile(parse(text, str(path)))
-    text = _BOUNDS_OR_REMARK.sub(r"\1", text)
+    text = _BOUNDS_OR_REMARK.sub(r"\1", _COMMENTED_HEADER.sub(r"\1", text))
     sheets = (Sheet(text, str(path), separator) for separator in (*SEPARATORS[:-1], ":", " "))
     sheet = max(sheets, key=_rows_with_a_length)
     if not _rows_with_a_length(sheet):
         raise InputError(f"{path}: expected a table with a name and a length in each row")
     header, rows = _header_and_rows(sheet)
+    if not header:
+        _check_two_columns(sheet, rows)
     name, length = _columns(sheet, header, rows)
     number_format = NumberFormat.infer([[row.cell(length) for row in rows]], sheet.separator)
     lengths: dict[str, float | None] = {}
@@ -81,7 +95,7 @@ def read_lengths(path: Path) -> LengthTable | TourFile:
             raise sheet.error(row.line, f"a length is above 0, not {quoted(cell)}")
         if lengths.setdefault(_key(row.cell(name)), value) != value:
             raise sheet.error(row.line, f"{quoted(row.cell(name))} has another length above")
-    return LengthTable(str(path), lengths)
+    return LengthTable(str(path), lengths, has_header=header is not None)
 
 
 def _rows_with_a_length(sheet: Sheet) -> int:
@@ -121,6 +135,18 @@ def _header_and_rows(sheet: Sheet) -> tuple[Row | None, list[Row]]:
     return header, rows
 
 
+def _check_two_columns(sheet: Sheet, rows: list[Row]) -> None:
+    """Refuses a third column, even an empty one: with no header, that may be the length's."""
+    lines = sheet.text.split("\n")
+    for row in rows:
+        # A row's cells leave out the empty ones at its end. Markdown's last bar begins none.
+        open_ended = sheet.separator != "|" and lines[row.line - 1].rstrip(" \r").endswith(
+            sheet.separator
+        )
+        if len(row.cells) - sheet.margin + open_ended > 2:
+            raise sheet.error(row.line, _UNCLEAR)
+
+
 def _columns(sheet: Sheet, header: Row | None, rows: list[Row]) -> tuple[int, int]:
     """The columns of the names and of the lengths. A header decides, and else there must be one."""
     first = next(filter(_has_length, rows))
@@ -135,12 +161,13 @@ def _columns(sheet: Sheet, header: Row | None, rows: list[Row]) -> tuple[int, in
         if at != name
         and (not header or _heads_lengths(heading))
         and any(_is_length(row.cell(at)) for row in rows)
+        and ("length" in heading_words(heading) or not _are_flags([row.cell(at) for row in rows]))
     ]
     if header and len(lengths) > 1:
         both = " and ".join(quoted(header.cells[at]) for at in lengths[:2])
         raise sheet.error(top.line, f"{both} could each be the best known length; remove one")
     if len(lengths) != 1:
-        raise sheet.error(top.line, "it is not clear which column is the length; head it `length`")
+        raise sheet.error(top.line, _UNCLEAR)
     return name, lengths[0]
 
 
@@ -148,6 +175,12 @@ def _heads_lengths(heading: str) -> bool:
     """Whether the whole of a heading names a tour's length, as `Best bound` does not."""
     words = {*heading_words(heading), *re.findall("[%#]", heading)} - FILLER_WORDS
     return words == {"upper", "bound"} or (bool(words) and words <= LENGTH_WORDS)
+
+
+def _are_flags(cells: list[str]) -> bool:
+    """Whether a column's numbers are all 0 or 1, as under the heading `optimal`."""
+    numbers = {number_or_text(cell) for cell in cells if is_number(cell)}
+    return bool(numbers) and numbers <= {0, 1}
 
 
 def _key(name: str) -> str:

@@ -73,6 +73,10 @@ def test_entries_of_one_instance_add_up_and_are_written_back(read):
         "name,lower bound,upper bound\na,1100,1200\nb,20,24.5",
         "a : [1100,1200]\nb : [20, 24.5]",
         "Optimal solutions\nother : -\na : 1200 (CEIL_2D)\nb : 24.5",
+        "# Instances of the paper\na 1200\nb 24.5",
+        "# from the paper\n# name cities length\na 3 1200\nb 3 24.5",
+        "name,length,optimal\na,1200,1\nb,24.5,0",
+        "| a | 1200 |\n| b | 24.5 |",
     ],
 )
 def test_a_table_of_lengths_as_people_keep_it(read, table):
@@ -87,6 +91,15 @@ def test_a_table_of_lengths_as_people_keep_it(read, table):
         ("a,12\nb,24\na,13", "line 3: 'a' has another length"),
         ("a,3,12\nb,3,24", "which column is the length"),
         ("a,3,-\nb,3,24", "which column is the length"),
+        ("a,5,12*\nb,5,24*", "line 1: .*which column is the length"),
+        ("a,5,\nb,5,", "line 1: .*which column is the length"),
+        ("a\t\t5\nb\t\t5", "line 1: .*which column is the length"),
+        ("a 5 11-12\nb 5 22-24", "line 1: .*which column is the length"),
+        ("# name cities\na 5\nb 5", "line 1: .*which column is the length"),
+        ("# name lower_bound\na 11\nb 22", "line 1: .*which column is the length"),
+        ("# Instance,time\n# ---\na,11\nb,22", "line 1: .*which column is the length"),
+        ("name,result,optimal\na,12,1\nb,24,1.0", "which column is the length"),
+        ("Cities:\na 3\nb 3", "3 is the number of cities of a; .*head .*`length`"),
         ("name,cities\na,3\nb,3", "which column is the length; head it `length`"),
         ("name,best time (s)\na,3\nb,4", "which column is the length"),
         ("name,optimal (%)\na,30\nb,40", "which column is the length"),
@@ -108,6 +121,12 @@ def test_a_wrong_table_of_lengths_is_refused(read, table, cause):
 def test_an_unknown_first_length_is_not_the_city_count(read):
     grid = read("{file: '*.csv', best_known: lengths.txt}", "name,cities,length\na,3,-\nb,3,24")
     assert [instance.best_known for instance in grid.instances] == [None, 24]
+
+
+def test_a_column_headed_length_may_hold_any_length(read):
+    for length in (1, 3):
+        grid = read("{file: a.csv, best_known: lengths.txt}", f"name,length\na,{length}")
+        assert grid.instances[0].best_known == length
 
 
 def test_a_tour_file_gives_the_length_of_its_tour(read):
