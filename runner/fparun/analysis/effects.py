@@ -14,7 +14,8 @@ EFFECT_COLUMNS = [
     *("algorithm", "parameter", "value", "instance", "cities", "mean_gap_percent"),
     "matched",
 ]
-MIN_SAMPLED_VALUES = 3
+MIN_SAMPLED_VALUES = 8
+"""Fewer values are likely to be listed by hand, and the other parameters do not average out."""
 
 
 def parameter_effects(runs: Runs) -> pd.DataFrame:

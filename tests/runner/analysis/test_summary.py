@@ -226,6 +226,12 @@ def test_an_effect_is_not_confounded_with_another_parameter():
     assert effects == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("settings", [3, 7])
+def test_a_few_listed_settings_that_differ_in_several_keys_show_no_effect(settings):
+    listed = (runs(gaps=[n], alpha=n / 2, beta=n) for n in range(1, settings + 1))
+    assert effects_of(*listed) == {}
+
+
 def test_the_options_of_a_custom_solver_have_effects_too():
     effects = effects_of(*(runs("mine:go", [len(way)], option_way=way) for way in ("up", "down")))
     assert effects == pytest.approx({("option_way", "up"): 2, ("option_way", "down"): 4})
