@@ -45,8 +45,11 @@ def default_budget(settings: int, trials: int) -> int:
 
 
 def min_budget(settings: int, trials: int) -> int:
-    """The smallest budget that may be given: a run of every setting, and as many for the best."""
-    return min(settings * trials, 2 * max(settings, MIN_TO_TEST))
+    """The smallest budget that may be given.
+
+    It pays for a run of every setting, and then as many again, or a test of the best two.
+    """
+    return min(settings * trials, settings + max(settings, 2 * (MIN_TO_TEST - 1)))
 
 
 class Race:
@@ -181,7 +184,8 @@ def _round_ends(settings: int, trials: int, budget: int) -> list[int]:
     """The number of trials run by the end of each round.
 
     The first round leaves at least half of the budget, if it can. Where the budget cuts the
-    race, the last rounds are left out until an even share pays for two settings in each.
+    race, the last rounds are left out until an even share pays for two settings in each. If
+    that would end it before any test, one trial picks the settings that go on to a test.
     """
     first = min(MIN_TO_TEST, budget // (2 * settings))
     ends = [max(1, first)]
@@ -192,7 +196,7 @@ def _round_ends(settings: int, trials: int, budget: int) -> list[int]:
         if left // (len(ends) - 1) >= 2 * np.diff(ends).max():
             break
         ends.pop()
-    return ends
+    return [1, MIN_TO_TEST] if ends[-1] < MIN_TO_TEST <= trials else ends
 
 
 def _with_gaps(rows: pd.DataFrame) -> pd.DataFrame:

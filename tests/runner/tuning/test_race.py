@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from fparun.analysis.inference import LEVEL, paired_test
-from fparun.tuning.race import Race, min_budget
+from fparun.tuning.race import MIN_TO_TEST, Race, min_budget
 
 USUAL = {
     "instance_digest": "a",
@@ -70,6 +70,16 @@ def test_a_given_budget_is_mostly_used_and_never_passed(settings, trials, budget
     race = raced([str(number) for number in range(settings)], trials, lambda *_: {}, budget)
     assert race.winner == "0"
     assert 0.8 * min(budget, settings * trials) <= race.runs <= budget
+
+
+@pytest.mark.parametrize("spare", [0, 3])
+@pytest.mark.parametrize("settings", [2, 3, 6, 9, 20])
+def test_the_smallest_budgets_reach_a_test(settings, spare):
+    budget = min_budget(settings, 40) + spare
+    names = [str(number) for number in range(settings)]
+    race = raced(names, 40, lambda s, t: {"best_length": 100.0 + int(s) * (1 + t)}, budget)
+    assert race.runs <= budget
+    assert race.standings()["runs"].iloc[1] >= MIN_TO_TEST
 
 
 def test_pairing_finds_a_small_edge_beneath_large_swings_and_ends_the_race_early():
