@@ -1,6 +1,6 @@
 """The part of a CUDA search that is the same for every algorithm."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,31 +11,52 @@ from fpaco.cuda import gpu
 from fpaco.cuda.graphs import HistoryBuffer
 from fpaco.search import Batch
 
+MAX_HELD_BYTES = 512 * 2**20
+"""The most tables of one kind that wait on the host for their upload, though one always may."""
+
 
 class SharedTables:
     """Tables that a batch's colonies share. `make` runs once for each distinct set of arguments."""
 
     def __init__(self, make: Callable[..., NDArray[Any]]) -> None:
         self._make = make
-        self._numbers: dict[Hashable, int] = {}
-        self._tables: list[NDArray[Any]] = []
+        self._numbers: dict[tuple[Hashable, ...], int] = {}
+        self._held: list[NDArray[Any]] = []
 
     def number(self, *arguments: Hashable) -> int:
-        """The index of `make(*arguments)` in `stack()`."""
+        """The index of `make(*arguments)` in what `upload` returns."""
         if arguments not in self._numbers:
-            self._numbers[arguments] = len(self._tables)
-            self._tables.append(self._make(*arguments))
+            self._numbers[arguments] = len(self._numbers)
+            if not self._held or len(self._numbers) * self._held[0].nbytes <= MAX_HELD_BYTES:
+                self._held.append(self._make(*arguments))
         return self._numbers[arguments]
 
-    def stack(self) -> NDArray[Any]:
-        # A large instance's table has hundreds of megabytes, so a single one is not copied.
-        return np.stack(self._tables) if len(self._tables) > 1 else self._tables[0][None]
+    def upload(self) -> gpu.DeviceArray:
+        """All the tables as one array. Those that were not held are made now, one at a time."""
+        held, count = self._held, len(self._numbers)
+        if len(held) == count:
+            # A large instance's table has hundreds of megabytes, so a single one is not copied.
+            return gpu.upload(np.stack(held) if count > 1 else held[0][None])
+        tables = gpu.zeros((count, *held[0].shape), held[0].dtype)
+        for arguments, number in self._numbers.items():
+            table = held[number] if number < len(held) else self._make(*arguments)
+            gpu.overwrite(tables[number], np.ascontiguousarray(table))
+        return tables
 
 
-def table_counts(batch: Batch) -> tuple[int, int]:
-    """How many distance tables and heuristic tables a batch has: by instance, and by beta too."""
-    keys = {(batch.instance_of(c), c.parameters["beta"], c.heuristic) for c in batch.colonies}
-    return len({instance for instance, *_ in keys}), len(keys)
+GivenArrays = Mapping[str, NDArray[Any] | SharedTables]
+"""The arrays that the host fills, by name."""
+
+
+def upload_all(given: GivenArrays) -> dict[str, gpu.DeviceArray]:
+    return {
+        name: each.upload() if isinstance(each, SharedTables) else gpu.upload(each)
+        for name, each in given.items()
+    }
+
+
+def instance_count(batch: Batch) -> int:
+    return len({batch.instance_of(colony) for colony in batch.colonies})
 
 
 class BaseCudaSearch:

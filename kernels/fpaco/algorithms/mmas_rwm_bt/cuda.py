@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpaco.algorithms.common.cuda import BaseCudaSearch, SharedTables, table_counts
+from fpaco.algorithms.common.cuda import (
+    BaseCudaSearch,
+    GivenArrays,
+    SharedTables,
+    instance_count,
+    upload_all,
+)
 from fpaco.algorithms.common.heuristic import log_heuristic_table
 from fpaco.algorithms.mmas_rwm_bt import tables
 from fpaco.algorithms.mmas_rwm_bt.layouts import (
@@ -43,9 +49,9 @@ class CudaSearch(BaseCudaSearch):
     def launch_plan(batch: Batch, card: DeviceProperties) -> LaunchPlan:
         cities, ants = batch.instance.cities, batch.max_ants
         kernels = tuple(filter(None, kernels_of(batch, card)))
-        matrices = 4 * cities * (width_of(cities) + _weight_row(cities))
-        instances, heuristics = table_counts(batch)
-        given = cities * (instances * (4 * cities + 2 * WARP) + heuristics * 4 * width_of(cities))
+        # Pheromone, heuristic and weights, since each colony may have its own beta.
+        matrices = 4 * cities * (2 * width_of(cities) + _weight_row(cities))
+        given = instance_count(batch) * cities * (4 * cities + 2 * WARP)
         tours = 2 * (ants + 2) * cities
         params = 8 * (len(ColonyParams._fields) + 2)
         records = HistoryBuffer.BYTES_PER_COLONY + params + HANDOVER.itemsize
@@ -100,7 +106,7 @@ def _weight_row(cities: int) -> int:
     return width_of(cities) if cities <= tables.PART_CITIES else WARP
 
 
-def _given_arrays(batch: Batch) -> dict[str, NDArray[Any]]:
+def _given_arrays(batch: Batch) -> GivenArrays:
     """The tables and parameters that the kernels read."""
     distances = SharedTables(lambda instance: tables.geometry_of(instance).distances)
     nearest = SharedTables(lambda instance: tables.geometry_of(instance).nearest.astype(np.uint16))
@@ -115,20 +121,20 @@ def _given_arrays(batch: Batch) -> dict[str, NDArray[Any]]:
         numbers = distances.number(instance), heuristics.number(instance, colony.parameters["beta"])
         params.append((*tables.params_of(instance, colony), *numbers))
     return {
-        "distances": distances.stack(),
-        "nearest": nearest.stack(),
-        "log_heuristic": heuristics.stack(),
+        "distances": distances,
+        "nearest": nearest,
+        "log_heuristic": heuristics,
         "params": np.array(params, np.int64),
     }
 
 
-def _device_arrays(batch: Batch, given: Mapping[str, NDArray[Any]]) -> dict[str, gpu.DeviceArray]:
+def _device_arrays(batch: Batch, given: GivenArrays) -> dict[str, gpu.DeviceArray]:
     """What the pointers of records.cuh's `Arrays` point to, in its order, up to the history."""
     cities, colonies = batch.instance.cities, len(batch.colonies)
     any_tour = np.arange(cities, dtype=np.uint16)
     tours = np.tile(any_tour, (colonies, batch.max_ants, 1))
     return {
-        **{name: gpu.upload(table) for name, table in given.items()},
+        **upload_all(given),
         "handovers": gpu.upload(np.array([FIRST_HANDOVER] * colonies, HANDOVER)),
         "log_pheromone": gpu.zeros((colonies, cities, width_of(cities)), np.int32),
         "weights": gpu.zeros((colonies, cities, _weight_row(cities)), np.float32),
