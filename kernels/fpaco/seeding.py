@@ -33,3 +33,8 @@ def seed_global_generators(seed: int) -> None:
         # `cupy.random.seed` needs a GPU. This way, CuPy makes its generators at their next use.
         os.environ["CUPY_SEED"] = str(seed)
         cupy.random.reset_states()
+
+
+def seedable_libraries() -> set[str]:
+    """Which of PyTorch, CuPy and TensorFlow are imported by now, and so can be seeded."""
+    return sys.modules.keys() & {"torch", "tensorflow", "cupy"}

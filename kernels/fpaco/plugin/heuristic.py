@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fpaco.algorithm import CANDIDATES, Rule, Value
+from fpaco.algorithm import CANDIDATES, Parameters, Rule, Value
 from fpaco.algorithms.common.heuristic import geometry_of
 from fpaco.algorithms.common.neighbours import cities_by_distance
 from fpaco.arrays import Cities, Reals
@@ -17,7 +17,7 @@ from fpaco.errors import InputError
 from fpaco.instance import BLOCK_DISTANCES, Instance
 from fpaco.numerics.portable import log2
 from fpaco.search import Batch, Colony, OwnHeuristic
-from fpaco.seeding import seed_global_generators
+from fpaco.seeding import seed_global_generators, seedable_libraries
 
 MAX_ETA = 2.0**32
 """With its inverse, this limit on eta keeps every real edge's log heuristic within +-320."""
@@ -41,10 +41,7 @@ def with_heuristics(batch: Batch) -> Batch:
 def _heuristic_of(
     instance: Instance, rule: Rule, own_parameters: tuple[tuple[str, Value], ...], count: int
 ) -> OwnHeuristic:
-    assert rule.heuristic
-    seed_global_generators(0)
-    started = time.perf_counter()
-    matrix = _as_matrix(rule.heuristic(instance, dict(own_parameters)), instance)
+    matrix, seconds = _seeded_call(instance, rule, dict(own_parameters))
     cities, step = np.arange(instance.cities), -(-BLOCK_DISTANCES // instance.cities)
     candidates, etas = [], []
     for rows in np.split(cities, cities[step::step]):
@@ -53,7 +50,20 @@ def _heuristic_of(
         candidates.append(best)
         etas.append(np.take_along_axis(eta, best, axis=1) if count else eta)
     log_eta = log2(_in_usual_unit(np.vstack(etas), instance))
-    return OwnHeuristic(np.vstack(candidates), log_eta, time.perf_counter() - started)
+    return OwnHeuristic(np.vstack(candidates), log_eta, seconds)
+
+
+def _seeded_call(instance: Instance, rule: Rule, own: Parameters) -> tuple[NDArray[Any], float]:
+    """The heuristic's matrix, and the seconds that it took."""
+    assert rule.heuristic
+    seeded = seedable_libraries()
+    seed_global_generators(0)
+    started = time.perf_counter()
+    matrix = _as_matrix(rule.heuristic(instance, dict(own)), instance)
+    seconds = time.perf_counter() - started
+    if seedable_libraries() - seeded:  # it imported one, which was not seeded
+        return _seeded_call(instance, rule, own)
+    return matrix, seconds
 
 
 def _as_matrix(given: object, instance: Instance) -> NDArray[Any]:

@@ -1,11 +1,13 @@
 """A variant's `heuristic`: its tables, its clock and its errors."""
 
+import sys
 import time
 
 import numpy as np
 import pytest
 
 from benchmarks.gpu_check.cases import make_instance
+from fpaco.algorithms.common.heuristic import geometry_of
 from fpaco.algorithms.fpaco import FPACO
 from fpaco.errors import InputError
 from fpaco.plugin import Choice, fpaco_variant
@@ -73,6 +75,34 @@ def test_it_is_called_once_and_seeded_and_every_run_has_its_time(device):
     first = np.random.RandomState(0).random()
     assert calls == [("plane", {"net": "old"}, first), ("plane", {"net": "new"}, first)]
     assert min(times) >= PAUSE
+
+
+def test_a_library_that_it_imports_is_seeded_too(tmp_path, monkeypatch):
+    source = "import random\nown = random.Random()\nmanual_seed, rand = own.seed, own.random"
+    (tmp_path / "torch.py").write_text(source)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(sys.modules, "torch", None)  # so that the stand-in is removed afterwards
+    del sys.modules["torch"]
+
+    def heuristic(instance, own_parameters):
+        import torch
+
+        return [[torch.rand() for _ in range(instance.cities)] for _ in range(instance.cities)]
+
+    batches = [batch_of(fpaco_variant(heuristic=heuristic), {}) for _ in range(2)]
+    first, second = (with_heuristics(batch).colonies[0].heuristic for batch in batches)
+    np.testing.assert_array_equal(first.log_eta, second.log_eta)
+
+
+def test_its_time_leaves_out_the_tables_that_other_runs_may_have_made(monkeypatch):
+    def slowly(instance):
+        time.sleep(PAUSE)
+        return geometry_of(instance)
+
+    monkeypatch.setattr("fpaco.plugin.heuristic.geometry_of", slowly)
+    variant = fpaco_variant(heuristic=lambda instance, own: np.ones((instance.cities,) * 2))
+    (colony,) = with_heuristics(batch_of(variant, {})).colonies
+    assert colony.heuristic.seconds < PAUSE
 
 
 def ones_with(value):
