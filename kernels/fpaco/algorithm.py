@@ -188,6 +188,8 @@ class Algorithm:
     """Below this, a single run with `device="auto"` stays on the CPU, where it is faster."""
     threaded: bool = False
     """Whether a run on the CPU can use several `threads`."""
+    uneven_iterations: bool = False
+    """Whether some iterations are far quicker than others, so that their pace foretells little."""
     asymmetric: bool = True
     """Whether it takes instances whose distances depend on the direction."""
     baseline: bool = False

@@ -37,7 +37,7 @@ class OwnHeuristic:
     log_eta: Reals
     """[city, column]: log2(eta) of the edge to each candidate, or else to each city."""
     seconds: float
-    """The wall time that it took to make."""
+    """The wall time of the call to `heuristic`."""
 
     @property
     def nbytes(self) -> int:
@@ -278,14 +278,14 @@ def drive(
         except StopIteration:
             convergence.interrupted = True
         max_chunk = _max_chunk(convergence, stop)
-        count = _next_chunk(convergence, stop, convergence.seconds_per_iteration, max_chunk)
+        count = _next_chunk(batch, convergence, stop, convergence.seconds_per_iteration, max_chunk)
     return convergence
 
 
 def first_chunk(batch: Batch, stop: Stop, seconds_per_iteration: float | None) -> int:
     """The iterations that `drive` begins with."""
     max_chunk = MAX_CHUNK if seconds_per_iteration is not None and not stop.solo else 1
-    return _next_chunk(ConvergenceLog(batch), stop, seconds_per_iteration, max_chunk)
+    return _next_chunk(batch, ConvergenceLog(batch), stop, seconds_per_iteration, max_chunk)
 
 
 def stop_reason(convergence: ConvergenceLog, colony: int, stop: Stop) -> StopReason:
@@ -310,7 +310,11 @@ def _max_chunk(convergence: ConvergenceLog, stop: Stop) -> int:
 
 
 def _next_chunk(
-    convergence: ConvergenceLog, stop: Stop, seconds_per_iteration: float | None, max_chunk: int
+    batch: Batch,
+    convergence: ConvergenceLog,
+    stop: Stop,
+    seconds_per_iteration: float | None,
+    max_chunk: int,
 ) -> int:
     """The iterations to run next, or 0 to stop."""
     if convergence.interrupted or convergence.reached_target.all():
@@ -322,4 +326,8 @@ def _next_chunk(
         # Half of what is left at a time, so that a change of speed overruns the limit by little.
         affordable = (stop.time_limit - convergence.seconds) / seconds_per_iteration
         count = min(count, max(1, int(affordable / 2)) if affordable >= 0.5 else 0)
+    if stop.time_limit is not None and batch.algorithm.uneven_iterations:
+        # One at a time, unless even the slow ones are too short for a chunk.
+        slowest = max(seconds_per_iteration or 0, batch.estimated_seconds)
+        count = min(count, max(1, int(MIN_CHUNK_SECONDS / slowest)))
     return count

@@ -3,6 +3,9 @@
 import numpy as np
 import pytest
 
+from fpaco.algorithms.fpaco import FPACO
+from fpaco.algorithms.large import LARGE
+from fpaco.instance import Instance
 from fpaco.search import CHUNK_SECONDS, MAX_CHUNK, Batch, Colony, drive, stop_reason
 from fpaco.stop import Stop
 
@@ -27,7 +30,7 @@ class Scripted:
 
 def run(stop, script=lambda _: [9], seconds_per_iteration=1e-3, targets=(0,), known_pace=None):
     search = Scripted(script, seconds_per_iteration)
-    batch = Batch(None, None, tuple(Colony({}, 0, target) for target in targets))
+    batch = Batch(FPACO, None, tuple(Colony({}, 0, target) for target in targets))
     return drive(search, batch, stop, search.clock, known_pace), search.chunks
 
 
@@ -73,6 +76,21 @@ def test_a_time_limit_is_met_to_half_an_iteration(seconds_per_iteration):
     convergence, _ = run(stop, seconds_per_iteration=seconds_per_iteration)
     assert convergence.seconds == pytest.approx(2, abs=0.51 * seconds_per_iteration)
     assert stop_reason(convergence, 0, stop) == "time_limit"
+
+
+class QuickAtFirst(Scripted):
+    def clock(self, work):
+        return super().clock(work) - 0.99 * self.seconds_per_iteration * (len(self.chunks) == 1)
+
+
+@pytest.mark.parametrize("known_pace", [None, 0.006])
+@pytest.mark.parametrize("limit", [0.7, 1, 2])
+def test_a_quick_first_iteration_does_not_make_fpaco_large_overrun(limit, known_pace):
+    search = QuickAtFirst(lambda _: [9], 0.6)
+    colony = Colony(LARGE.resolve({"ants": 10_000}), 0)
+    batch = Batch(LARGE, Instance.from_coordinates(np.eye(3, 2)), (colony,))
+    convergence = drive(search, batch, Stop(time_limit=limit), search.clock, known_pace)
+    assert convergence.seconds == pytest.approx(limit, abs=0.6)
 
 
 def test_even_a_tiny_time_limit_leaves_a_tour():

@@ -51,6 +51,7 @@ LARGE = Algorithm(
     max_cities=1 << (32 - SEGMENT_BITS),
     min_cities_for_gpu=1000,
     threaded=True,
+    uneven_iterations=True,  # those after a start have no more than the default ants
     # On a small instance, these ants are enough for a restart after each iteration with no gain.
     self_test_settings=({"ants": 40, "alpha": 2, "beta": 3, "rho": 0.9},),
 )
