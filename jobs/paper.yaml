@@ -1,6 +1,6 @@
 # The paper's experiments: FP-ACO against MMAS-RWM-BT and ESACO.
 # Start with:  fparun sweep --grid paper.yaml --repetitions 2
-# Without that flag it goes on to all 100, which takes hours. With no GPU, it runs on the CPU.
+# Without that flag it runs all 100, which takes hours. With no GPU, it runs on the CPU.
 instances:
   # The first experiment.
   - eil51

@@ -1,6 +1,6 @@
 # Speed from 16 to 100,000 cities: a GPU against one core and eight.
 # Start with:  fparun sweep --grid scaling.yaml --repetitions 2 --skip-unavailable
-# The batches need all 32 repetitions. With a GPU and eight cores, neither flag is needed.
+# With a GPU and eight cores, leave both flags out, since a full batch needs all 32 repetitions.
 # For speed-ups over eight cores:  fparun report results/scaling --baseline "8 cores"
 instances:
   - generate: uniform
