@@ -1,4 +1,4 @@
-# FP-ACO with local search beside ESACO, at equal time on one core.
+# FP-ACO with local search beside ESACO, at equal time.
 # Start with:  fparun sweep --grid equal-time.yaml
 instances:
   [burma14, ulysses16, ulysses22, oliver30, dantzig42, att48, eil51, brazil58, st70, eil76, gr96,

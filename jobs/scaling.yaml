@@ -1,4 +1,4 @@
-# Speed from 16 to 100,000 cities: a GPU against one core and eight.
+# Speed from 16 to 100,000 cities, on a GPU and on CPU cores.
 # Start with:  fparun sweep --grid scaling.yaml --repetitions 2 --skip-unavailable
 # With a GPU and eight cores, leave both flags out, since a full batch needs all 32 repetitions.
 # For speed-ups over eight cores:  fparun report results/scaling --baseline "8 cores"

@@ -245,7 +245,7 @@ def _batch(request: Request) -> Batch:
     algorithm.check_layout(request.layout)
     algorithm.check_threads(request.threads)
     if request.history and algorithm.history is None:
-        raise InputError(f"{algorithm.name} records no history; fpaco and fpaco-printed do")
+        raise InputError(f"{algorithm.name} records no history; FP-ACO and its variants do")
     targets = {each: _target(each, request.stop) for each in instances}
     colonies = tuple(
         Colony(parameters, seed, targets[own or instance], own)

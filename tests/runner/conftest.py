@@ -51,7 +51,7 @@ def gpus(monkeypatch):
 
     def install(*names):
         found = tuple(nvidia.Gpu(name, 80, 2**34, str(index)) for index, name in enumerate(names))
-        driver = nvidia.Driver(found, (12, 8) if found else None, "" if found else "none here")
+        driver = nvidia.Driver(found, (13, 0) if found else None, "" if found else "none here")
         monkeypatch.setattr(nvidia, "driver", lambda: driver)
 
     install()

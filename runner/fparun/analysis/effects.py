@@ -7,6 +7,7 @@ from numbers import Real
 import pandas as pd
 
 from fparun.analysis.cores import cores_name
+from fparun.analysis.nulls import TEXT
 from fparun.analysis.quality import mean_gaps
 from fparun.analysis.runs import Runs
 
@@ -55,7 +56,7 @@ def _methods_by_algorithm(methods: pd.DataFrame) -> dict[str, list[str]]:
         methods["device_name"].where(methods["time_limited"]),
     ):
         differs = suffix.groupby(names).transform("nunique") > 1
-        names = names.mask(differs & suffix.notna(), names + ", " + suffix)
+        names = names.mask(differs & suffix.notna(), names + ", " + suffix.astype(TEXT))
     return {str(name): alike.index.tolist() for name, alike in methods.groupby(names)}
 
 

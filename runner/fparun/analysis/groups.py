@@ -127,7 +127,7 @@ def speedups_over(runs: Runs, speedups: pd.DataFrame, groups: "pd.Series[str]") 
     grouped = _grouped(
         speedups.assign(
             log=np.log(speedups["speedup"]),
-            failed=speedups["note"].str.endswith(UNFINISHED),
+            failed=speedups["note"].astype(TEXT).str.endswith(UNFINISHED),
             skewed=speedups["note"] == FEW_TO_TARGET,
             samples=np.minimum(speedups["launches"], speedups["baseline_launches"]),
         ),

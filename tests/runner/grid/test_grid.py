@@ -97,7 +97,7 @@ def test_paths_and_globs_are_relative_to_the_file(tmp_path):
         CLEAN.replace("0.25", "'2.5e-1'").replace("\n", "\t\n").encode(),
         CLEAN.replace(": ", ":\t").replace("3\n", "3\t# a comment\n").encode(),
         f"---\n{CLEAN}...\n".encode(),
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         f"Here it is:\n```yaml\n{CLEAN}```\n".encode(),
         CLEAN.translate({code: code + 0xFEE0 for code in b"0123456789."}).encode(),
         CLEAN.replace("[1, 2]", "[1,2,1]").encode(),

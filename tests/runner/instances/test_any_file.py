@@ -54,7 +54,7 @@ def test_an_instance_is_named_by_its_stem(load, name):
         *((empty, "the file is empty") for empty in (b"", b" \n", b"\xef\xbb\xbf", b"\xff\xfe")),
         (b"PK\x03\x04....", "save the sheet as CSV"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
-        (gzip.compress(b"x,y\n1,2\n3,4")[:-6], "the gzip file is damaged"),
+        (gzip.compress(b"x,y\n1,2\n3,4", mtime=0)[:-6], "the gzip file is damaged"),
         ("x,y\n1,2\n3,4".encode("utf-16")[:-1], "cut short"),
         ("x,y\n1,2\n3,4".encode("utf-16-le"), "no byte-order mark; save it as UTF-8"),
         ("x,y\n1,2\n3,4".encode("utf-16-be"), "no byte-order mark; save it as UTF-8"),

@@ -43,7 +43,7 @@ NUMPY_FILES = {
     "x then y": (saved(np.save, POINTS.transpose(0, 2, 1)), POINTS),
     "matrix": (saved(np.save, MATRICES[0] + np.diag([np.inf] * 5)), MATRICES[:1]),
     "matrices": (saved(np.save, MATRICES), MATRICES),
-    "gzip": (gzip.compress(saved(np.save, POINTS)), POINTS),
+    "gzip": (gzip.compress(saved(np.save, POINTS), mtime=0), POINTS),
     "npz": (saved(np.savez_compressed, seed=1, tours=np.ones((3, 5)), locs=POINTS), POINTS),
 }
 

@@ -64,10 +64,10 @@ class CudaSearch:
         distances = instance.cities**2 if instance.coordinates is None else 8 * cities
         own, shared = sum(scratch.values()) + trails, distances + 2 * cities * CANDIDATES
         blocks = math.ceil(ants / ANTS_PER_RESIDENT_BLOCK)
-        return LaunchPlan(_kernels_of(batch), blocks, 4 * own, 4 * shared, any_size=True)
+        return LaunchPlan(_kernels_of(batch, card), blocks, 4 * own, 4 * shared, any_size=True)
 
     def __init__(self, batch: Batch) -> None:
-        self._colonies, self._kernels = batch.colonies, _kernels_of(batch)
+        self._colonies, self._kernels = batch.colonies, _kernels_of(batch, gpu.card())
         self._problem = problem = preprocess(batch.instance)
         self._schedules = [Schedule(problem, colony) for colony in batch.colonies]
         pheromones = [new_pheromone(problem.candidates, c.parameters) for c in batch.colonies]
@@ -150,7 +150,7 @@ class CudaSearch:
                 gpu.launch(kernel, grid, self._record, factor, np.int32(batch))
 
 
-def _kernels_of(batch: Batch) -> Kernels:
+def _kernels_of(batch: Batch, card: DeviceProperties) -> Kernels:
     instance = (batch.stands_for or batch).instance
     macros = (
         ("FORMULA", int(formula_of(instance))),
@@ -159,7 +159,9 @@ def _kernels_of(batch: Batch) -> Kernels:
         ("MAX_ANTS", 1 << ANT_BITS),
     )
     wanted = 1 << (instance.cities // CITIES_PER_MERGE_THREAD).bit_length()
-    merge_threads = min(max(wanted, MIN_MERGE_THREADS), MAX_MERGE_THREADS)
+    # After Hopper, the merge needs more registers than a full block leaves a thread.
+    most = MAX_MERGE_THREADS if card.architecture < 100 else MAX_MERGE_THREADS // 2
+    merge_threads = min(max(wanted, MIN_MERGE_THREADS), most)
     threads = (WARP, THREADS, THREADS, merge_threads)
     named = zip(Kernels._fields, threads, strict=True)
     return Kernels(*(KernelSpec(CUDA_FILE, name, macros, each) for name, each in named))

@@ -17,7 +17,11 @@
 
 constexpr int MAX_INITIAL_SEGMENTS = 16;
 constexpr u64 START_STRIDE = 1000003;
+#if __CUDA_ARCH__ >= 1000
+constexpr int MAX_MERGE_THREADS = 512;
+#else
 constexpr int MAX_MERGE_THREADS = 1024;
+#endif
 
 // Only these cards have the shared memory for so many ants that their registers must be limited.
 // The commonest distances fit that limit, and the others would spill.
