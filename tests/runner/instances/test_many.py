@@ -118,13 +118,13 @@ def test_a_line_may_be_longer_than_a_tables_row(load_all):
 
 def test_a_file_of_many_is_a_set_in_a_grid_and_too_many_for_solve(grid_file, fparun):
     np.save("tsp5.npy", POINTS)
-    Path("lengths.csv").write_text("tsp5-1,4\ntsp5-2,5\ntsp5-3,-")
+    Path("lengths.csv").write_text("tsp5-1,4\ntsp5-2,6\ntsp5-3,-")
     Path("lines.txt").write_text(f"{SQUARE} output 1 4 3 2 1\n0 0 3 0 3 4 output 1 3 2 1\n")
     path = grid_file("instances: [{file: tsp5.npy, best_known: lengths.csv}, lines.txt]")
     instances = read_grid(path, Placement("cpu")).instances
     assert [(each.name, each.set_name, each.best_known) for each in instances] == [
         ("tsp5-1", "tsp5", 4),
-        ("tsp5-2", "tsp5", 5),
+        ("tsp5-2", "tsp5", 6),
         ("tsp5-3", "tsp5", None),
         ("lines-1", "lines", 2),
         ("lines-2", "lines", 12),

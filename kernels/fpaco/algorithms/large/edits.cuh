@@ -24,12 +24,12 @@ INLINED int write_edges(Edit& edit, const AntTour& tour) {
 
     const bool kept = after == own.beyond_high || (low == high && after == own.beyond_low);
     const bool cut = exists && !kept;
-    const u32 cuts = ballot(cut);
+    const u32 cuts = lanes_where(cut);
     if (cut) edit.removed[removed + lanes_before(cuts)] = {high, after};
     removed += __popc(cuts);
 
     const bool at_low = is_new(low, own.beyond_low), at_high = is_new(high, own.beyond_high);
-    const u32 lows = ballot(at_low), highs = ballot(at_high);
+    const u32 lows = lanes_where(at_low), highs = lanes_where(at_high);
     const int slot = added + lanes_before(lows) + lanes_before(highs);
     if (at_low) edit.added[slot] = {low, own.beyond_low};
     if (at_high) edit.added[slot + at_low] = {high, own.beyond_high};

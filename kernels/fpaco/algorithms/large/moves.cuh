@@ -117,14 +117,14 @@ INLINED Found choose_move(const Ant& ant, int moves_made, City t1, City t2, i64 
   const TourLinks at_t2 = ant.tour.locate(t2, direction);
   const City t3 = near.city == NO_CITY ? t1 : near.city;
   const bool opens = (open_gain > near.distance) & (t3 != t1) & (t3 != at_t2.succ);
-  const u32 opened = ballot(opens) & ((1u << PARTIAL_MOVES) - 1);
+  const u32 opened = lanes_where(opens) & ((1u << PARTIAL_MOVES) - 1);
   if (!opened) return NOTHING;
 
   const TourLinks at_t3 = ant.tour.locate_each(t3, direction);
   const bool makes_loop = lane() & 1;
   const City t4 = makes_loop ? at_t3.succ : at_t3.pred;
   const i64 after_t4 = open_gain - near.distance + ant.distance(t3, t4);
-  const u32 two_opts = ballot((after_t4 > ant.distance(t4, t1)) & !makes_loop) & opened;
+  const u32 two_opts = lanes_where((after_t4 > ant.distance(t4, t1)) & !makes_loop) & opened;
   Move& next = ant.chain[moves_made];
   if (two_opts) choose(next, first_lane(two_opts), {{t2, t3, t4, t4}, t4, TWO_OPT, after_t4});
 
@@ -137,7 +137,7 @@ INLINED Found choose_move(const Ant& ant, int moves_made, City t1, City t2, i64 
     const int source = deal_to_groups(waiting);
     const PartialMove partial = own.of_lane(max(source, 0));
     const auto [move, found] = complete(ant, moves_made, partial, source >= 0, to_beat);
-    const u32 gains = ballot(found == A_GAIN);
+    const u32 gains = lanes_where(found == A_GAIN);
     if (!gains && (best == A_GAIN || !any_lane(found == A_MOVE))) continue;
     choose(next, first_lane(gains ? gains : lanes_with_max(move.open_gain)), move);
     if (gains) return A_GAIN;

@@ -1,7 +1,7 @@
 // Votes, shuffles and reductions of a whole warp.
 
 INLINED int lane() { return threadIdx.x % WARP; }
-INLINED u32 ballot(bool vote) { return __ballot_sync(WHOLE_WARP, vote); }
+INLINED u32 lanes_where(bool vote) { return __ballot_sync(WHOLE_WARP, vote); }
 INLINED bool any_lane(bool vote) { return __any_sync(WHOLE_WARP, vote); }
 INLINED int first_lane(u32 lanes) { return __ffs(lanes) - 1; }
 INLINED int lanes_before(u32 lanes) { return __popc(lanes & ((1u << lane()) - 1)); }
@@ -43,5 +43,5 @@ INLINED u32 lanes_with_max(u64 value) {
   const u32 high = ~(value >> 32), low = ~value;
   const bool has_high = high == warp_min(high);
   const u32 least_low = warp_min(has_high ? low : ~0u);
-  return ballot(has_high && low == least_low);
+  return lanes_where(has_high && low == least_low);
 }

@@ -17,7 +17,7 @@ THREADS = WARPS * WARP
 REGISTERS_BY_WORDS = {4: 40, 8: 56, 16: 64, 32: 96}
 """Per thread: enough for tour construction not to spill, for rows of up to so many words."""
 SPARE_REGISTERS = 8
-"""Without these, the code for cards before Turing and after Hopper spills."""
+"""Without these, the code for cards before Turing and after Hopper spills. Volta needs more."""
 REGISTERS_PER_MULTIPROCESSOR = 65536
 SHARED_OVERHEAD = 1024 + 256
 """Bytes per block: the driver's reserve, and rounding."""
@@ -95,7 +95,7 @@ def _shape_of(cities: int) -> tuple[int, int]:
 def _resident_blocks(words: int, card: DeviceProperties) -> int:
     registers = next(count for most, count in REGISTERS_BY_WORDS.items() if words <= most)
     if not 75 <= card.architecture <= 90:
-        registers += SPARE_REGISTERS
+        registers += SPARE_REGISTERS * (2 if card.architecture == 70 else 1)
     threads = min(REGISTERS_PER_MULTIPROCESSOR // registers, card.threads_per_multiprocessor)
     return threads // THREADS
 
