@@ -18,7 +18,7 @@ grid:
     alpha: 2
     beta: 5
     rho: 0.5
-    iterations: 200
+    iterations: 100
     max_cities: 1024
     device: [cpu, cuda]
     batch: [1, 32]
