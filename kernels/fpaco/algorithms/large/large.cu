@@ -23,9 +23,9 @@ constexpr int MAX_MERGE_THREADS = 512;
 constexpr int MAX_MERGE_THREADS = 1024;
 #endif
 
-// Only these cards have the shared memory for so many ants that their registers must be limited.
-// The commonest distances fit that limit, and the others would spill.
-#if __CUDA_ARCH__ >= 900 && __CUDA_ARCH__ < 1200
+// Hopper has the shared memory for so many ants that their registers must be limited. The commonest
+// distances fit that limit. The others would spill, as would all on later cards.
+#if __CUDA_ARCH__ == 900
 constexpr bool IS_PLANE = AXES == 2 && (FORMULA == EUC_UNSCALED || FORMULA == EUCLIDEAN);
 constexpr int MIN_RESIDENT_ANTS = IS_PLANE || FORMULA == MATRIX || IS_ASYMMETRIC ? 24 : 1;
 #else
