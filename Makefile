@@ -11,7 +11,7 @@ OTHER_CUDA := $(if $(filter cuda13,$(CUDA)),cuda12,cuda13)
 # The tests that need no emulator, Ray, wheel or fresh compile.
 QUICK := tests/test_docs.py tests/test_structure.py \
 	tests/kernels/numerics tests/kernels/algorithms/fpaco tests/kernels/test_instance.py \
-	tests/kernels/test_search.py tests/kernels/test_solving.py \
+	tests/kernels/test_driving.py tests/kernels/test_solving.py \
 	tests/runner/analysis tests/runner/grid tests/runner/instances tests/runner/scheduler \
 	tests/runner/tuning/test_race.py tests/runner/test_gaps.py tests/runner/test_interface.py
 

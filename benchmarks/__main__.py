@@ -6,6 +6,7 @@ from benchmarks.large import large
 from benchmarks.scale import scale
 from benchmarks.speed import growth, speed
 from benchmarks.startup import startup
+from benchmarks.threads import threads
 
 app = typer.Typer(
     help="Measure fparun on this machine. Nothing else should be running.",
@@ -15,6 +16,7 @@ app = typer.Typer(
 )
 app.command()(speed)
 app.command()(growth)
+app.command()(threads)
 app.command()(startup)
 app.command()(scale)
 app.command()(large)

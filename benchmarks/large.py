@@ -17,8 +17,9 @@ from benchmarks.memory import peak_bytes
 from benchmarks.peers import Result
 from fpaco import Instance
 from fpaco.algorithms.large import LARGE
+from fpaco.driving import cpu_clock, drive
 from fpaco.loading import cpu_search
-from fpaco.search import Batch, Colony, cpu_clock, drive
+from fpaco.search import Batch, Colony
 from fpaco.stop import Stop
 from fparun.gaps import gap_percent
 from fparun.instances import load_instance

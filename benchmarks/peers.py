@@ -13,11 +13,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fpaco import Instance
+from fpaco.cpu.cores import separate_cores
 
 PROBLEM_FILE = "problem.tsp"
 OUTPUT_QUOTED = 500
 """The number of characters of a peer's output that an error message quotes."""
-_CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+_CORES = separate_cores()
 
 
 class PeerError(Exception):

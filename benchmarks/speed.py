@@ -70,8 +70,6 @@ TARGETS = (
     Target("FocusedACO", WITH_CANDIDATES, 12, range(1002, 1003)),
     Target("FocusedACO", WITH_CANDIDATES, 8, range(4461, 4462)),
 )
-TWO_THREADS_TARGET = 1.5
-"""The least gain of our solvers from a second free core."""
 MIN_THREADED_CITIES = 442
 
 
@@ -127,7 +125,7 @@ def speed(
         count = iterations or min(FPACO.iterations, MAX_STEPS // (ANTS * instance.cities))
         runs = _take_turns(solvers, instance, count, rounds)
         _print_rows(runs, ours, instance, count)
-        verdicts += _verdicts(runs, ours, instance)
+        verdicts += _verdicts(runs, instance)
     print("", *verdicts, sep="\n")
 
 
@@ -183,7 +181,7 @@ def _print_rows(runs: Runs, ours: list[Solver], instance: Instance, iterations: 
         )
 
 
-def _verdicts(runs: Runs, ours: list[Solver], instance: Instance) -> Iterator[str]:
+def _verdicts(runs: Runs, instance: Instance) -> Iterator[str]:
     """A line for each ratio that has a target, and for each gain from threads."""
 
     def line(slower: Solver, faster: Solver, target: float | None, condition: str = "") -> str:
@@ -199,8 +197,7 @@ def _verdicts(runs: Runs, ours: list[Solver], instance: Instance) -> Iterator[st
             yield line(alone[peer], alone[our], target, condition)
     for solver in runs:
         if solver.threads > 1:
-            has_target = solver.threads == 2 and alone[solver.name] in ours
-            yield line(alone[solver.name], solver, TWO_THREADS_TARGET if has_target else None)
+            yield line(alone[solver.name], solver, None)
 
 
 def _step_nanoseconds(run: Run, instance: Instance, iterations: int) -> float:

@@ -33,7 +33,7 @@ def test_there_is_no_import_cycle():
 # Each module or package may import only those before it.
 LAYERS = {
     "fpaco": """errors lazy arrays cache source clocks seeding algorithm stop cpu numerics metrics
-        instance scaling search loading cuda algorithms plugin solving""",
+        instance scaling search driving loading cuda algorithms plugin outcomes solving""",
     "fparun": """errors version columns gaps setting_text support instances solvers grid storage
         worker scheduler cluster verification analysis report sweeping tuning cli __main__""",
 }

@@ -1,7 +1,5 @@
 """From a request to its outcomes: warm-up, set-up, the timed search, and measuring the tours."""
 
-import math
-import os
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,29 +7,21 @@ from functools import partial
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from fpaco.algorithm import THREADS, Algorithm, Device, Parameter, Parameters, Value
 from fpaco.algorithms import algorithm_named, default_algorithm
-from fpaco.arrays import Cities, Int64s, Reals
 from fpaco.clocks import ProcessClock, timed
+from fpaco.cpu.cores import separate_cores
 from fpaco.cuda.devices import checked_device, choose_device
 from fpaco.cuda.launch import cuda_search
-from fpaco.errors import DeviceError, InputError
+from fpaco.driving import Searched, drive
+from fpaco.errors import InputError
 from fpaco.instance import Instance
 from fpaco.loading import cpu_search
+from fpaco.outcomes import outcomes_of
 from fpaco.scaling import scale_of
-from fpaco.search import (
-    Batch,
-    Colony,
-    ColonyHistory,
-    Outcome,
-    Progress,
-    Searched,
-    drive,
-    stop_reason,
-)
+from fpaco.search import Batch, Colony, ColonyHistory, Outcome, Progress
 from fpaco.stop import Stop
 
 if TYPE_CHECKING:
@@ -147,9 +137,8 @@ def device_for(wanted: str, threads: int) -> str:
         return wanted
     if checked_device(wanted) == "cuda":
         raise InputError("threads are for the CPU, not for device cuda")
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if cores and threads > cores:
-        raise InputError(f"threads is {threads}, but this process has only {cores} cores")
+    if threads > (cores := len(separate_cores())):
+        raise InputError(f"threads is {threads}, but this process has only {cores} physical cores")
     return "cpu"
 
 
@@ -175,45 +164,6 @@ def set_up(request: Request) -> "StagedSearch":
         with gpu.in_use():
             gpu.wait_for_timed_work()  # which a heuristic that computes on the GPU would slow
     return StagedSearch(_with_own_heuristics(batch), request.stop)
-
-
-def outcomes_of(searched: Searched, stop: Stop) -> list[Outcome]:
-    """Measures the tours of a finished search, and gives each colony its share of the time."""
-    batch, convergence, colonies = searched.batch, searched.convergence, len(searched.tours)
-    tours, share = searched.tours.astype(np.int32), 1 / colonies
-    device_bytes = None if searched.device_bytes is None else searched.device_bytes // colonies
-    by_instance: dict[Instance, list[int]] = {}
-    for number, colony in enumerate(batch.colonies):
-        by_instance.setdefault(batch.instance_of(colony), []).append(number)
-    lengths, factors = np.empty((2, len(batch.colonies)))
-    for instance, own in by_instance.items():
-        lengths[own] = _measure(searched, instance, tours[own], convergence.best[own])
-        factors[own] = scale_of(instance).factor
-
-    outcomes = []
-    for number, trace in enumerate(convergence.traces(share)):
-        length = float(lengths[number])
-        trace_lengths = np.maximum(trace.lengths / factors[number], length)
-        trace_lengths[-1] = length
-        # A run needs all of its heuristic, however many others use it too.
-        heuristic = batch.colonies[number].heuristic
-        outcomes.append(
-            Outcome(
-                tour=tours[number],
-                length=length,
-                iterations_done=int(convergence.iterations_done[number]),
-                stop_reason=stop_reason(convergence, number, stop),
-                trace=trace._replace(lengths=trace_lengths),
-                seconds=convergence.seconds * share,
-                setup_seconds=searched.setup_seconds * share
-                + (heuristic.seconds if heuristic else 0),
-                device=searched.device,
-                layout=batch.layout,
-                device_bytes=device_bytes,
-                cpu_seconds=searched.cpu_seconds,
-            )
-        )
-    return outcomes
 
 
 def capacity(request: Request) -> int:
@@ -303,31 +253,3 @@ def _with_history(single: Batch, outcome: Outcome) -> Outcome:
     for name in ("best_length", "iteration_best_length"):
         found.history[name][found.history[name] == best] = outcome.length
     return replace(outcome, **found._asdict())
-
-
-def _measure(searched: Searched, instance: Instance, tours: Cities, claimed: Int64s) -> list[float]:
-    """Measures tours on their instance, and refuses one that is not what the search claims."""
-    try:
-        edges = _edges_of(instance, tours)
-    except InputError as error:
-        fault = str(error)
-    else:
-        measured = scale_of(instance).integers(edges).sum(axis=1, dtype=np.int64)
-        if (measured == claimed).all():
-            return list(map(math.fsum, edges.tolist()))
-        wrong = np.argmax(measured != claimed)
-        fault = (
-            f"its tour of {instance.name} has integer length {measured[wrong]}, "
-            f"not {claimed[wrong]}"
-        )
-    failure = DeviceError if searched.device == "cuda" else RuntimeError
-    raise failure(f"{searched.batch.algorithm.name} went wrong on {searched.device}: {fault}")
-
-
-def _edges_of(instance: Instance, tours: Cities) -> Reals:
-    """The distances along each of the tours. Raises `InputError` if one of them is no tour."""
-    shaped = tours.shape[1:] == (instance.cities,)
-    if not (shaped and (np.sort(tours) == np.arange(instance.cities)).all()):
-        for tour in tours:
-            instance.length(tour)  # which says what is wrong
-    return instance.distances(tours, np.roll(tours, -1, axis=1))

@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING
 import loky
 
 from fpaco.algorithm import Parameter
+from fpaco.cpu.cores import separate_cores
 from fpaco.cuda import nvidia
 from fpaco.errors import InputError
 from fparun.cluster import connected, parse_address, slurm
@@ -36,7 +37,6 @@ from fparun.storage.writer import Store, open_store
 from fparun.support.durations import parse_duration
 from fparun.support.interrupts import Interrupts
 from fparun.support.printable import counted
-from fparun.worker import machine
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +103,7 @@ class Resources:
     def _cores_of_node(self) -> int:
         """The most cores that one run can have here. In a Slurm job, each GPU keeps a CPU."""
         kept = len(nvidia.driver().gpus) if self.address == slurm.ADDRESS else 0
-        return max(1, min(len(machine.separate_cores()), loky.cpu_count()) - kept)
+        return max(1, min(len(separate_cores()), loky.cpu_count()) - kept)
 
     @contextmanager
     def open_pool(self, grid: Grid, earlier_gpus: Collection[str]) -> Iterator[Pool]:

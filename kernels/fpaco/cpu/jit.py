@@ -28,6 +28,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # either: a search makes its arrays during set-up. Counting references would cost more than a step.
 _LEAN: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _INTERNAL: dict[str, Any] = {**_LEAN, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_HOST_CODE = {"cuda", "plugin", "driving", "outcomes", "solving"}
 
 
 _FunctionCache: Any = FunctionCache  # which has no annotations
@@ -125,8 +126,7 @@ def _compilable_files(module: Path) -> list[Path]:
 
 def is_never_compiled(path: Path) -> bool:
     """Whether a file is host code that no built-in algorithm's compiled code depends on."""
-    names = {path.parent.name, path.stem}
-    return bool(names & {"cuda", "plugin", "solving"}) and path.stem != "launch"
+    return path.stem != "launch" and bool(_HOST_CODE & {path.parent.name, path.stem})
 
 
 def _digest(*facts: object) -> str:

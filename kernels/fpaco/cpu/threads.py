@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numba import types
 from numba.core import cgutils
 
 from fpaco.arrays import Int64s
+from fpaco.cpu.cores import cpus_by_core
 from fpaco.cpu.jit import inlined
 from fpaco.cpu.simd import aligned_zeros
 from fpaco.cpu.simd.vector import LONG, WORD, operation
@@ -39,46 +40,59 @@ def share_of(count: int, thread: int, threads: int, unit: int = 1) -> slice:
 
 
 def run_on_threads(
-    function: Callable[..., None], calls: Sequence[Sequence[Any]], barrier: Int64s | None = None
+    function: Callable[..., None], calls: Sequence[Sequence[Any]], barrier: Int64s
 ) -> None:
-    """Calls an `entry` with each tuple of arguments, all at once, and the first on this thread.
+    """Calls an `entry` with each tuple of arguments, all at once, and the first on this thread."""
+    with other_threads(function, calls[1:], barrier):
+        function(*calls[0])
+
+
+@contextmanager
+def other_threads(
+    function: Callable[..., object], calls: Sequence[Sequence[Any]], barrier: Int64s
+) -> Iterator[None]:
+    """Calls an `entry` with each tuple of arguments on a new thread, while the block runs.
 
     An exception breaks the `barrier`, so that no thread is left waiting. No thread outlives the
-    call, so the process can fork afterwards.
+    block, so the process can fork afterwards.
     """
-    if len(calls) == 1:
-        function(*calls[0])
+    if not calls:
+        yield
         return
+    cores = cpus_by_core()
 
-    def call(thread: int) -> None:
-        with _breaking(barrier), _pinned(cpus[thread :: len(calls)]):
-            try:
-                function(*calls[thread])
-            except BrokenBarrierError:
-                return  # the thread that broke it raises the cause
+    @contextmanager
+    def as_thread(number: int) -> Iterator[None]:
+        own_cpus = [cpu for core in cores[number :: 1 + len(calls)] for cpu in core]
+        # The thread that broke the barrier raises the cause.
+        with suppress(BrokenBarrierError), _breaking(barrier), _pinned(own_cpus):
+            yield
 
-    cpus = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
-    with ThreadPoolExecutor(len(calls) - 1) as pool, _breaking(barrier):
-        others = [pool.submit(call, thread) for thread in range(1, len(calls))]
-        call(0)
+    def call(number: int, arguments: Sequence[Any]) -> None:
+        with as_thread(number):
+            function(*arguments)
+
+    with ThreadPoolExecutor(len(calls)) as pool, _breaking(barrier):
+        others = [pool.submit(call, *each) for each in enumerate(calls, 1)]
+        with as_thread(0):
+            yield
         for other in others:
             other.result()
 
 
 @contextmanager
-def _breaking(barrier: Int64s | None) -> Iterator[None]:
+def _breaking(barrier: Int64s) -> Iterator[None]:
     try:
         yield
     except BaseException:
-        if barrier is not None:
-            barrier[BROKEN] = 1
+        barrier[BROKEN] = 1
         raise
 
 
 @contextmanager
 def _pinned(cpus: list[int]) -> Iterator[None]:
     """Keeps this thread on these CPUs, if any. Linux may leave a new one on its parent's core."""
-    if not cpus:
+    if not (cpus and hasattr(os, "sched_setaffinity")):
         yield
         return
     allowed = os.sched_getaffinity(0)

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 
 from fpaco.cuda.launch import LaunchPlan, cuda_search
 from fpaco.cuda.stand_ins import stand_in
+from fpaco.driving import Clock, cpu_clock
 from fpaco.errors import SelfTestError
 from fpaco.instance import Instance
 from fpaco.loading import cpu_search
-from fpaco.search import Batch, Clock, Colony, Search, cpu_clock
+from fpaco.search import Batch, Colony, Search
 
 SAMPLE_CHUNKS = (1, 2)
 """Iterations per call for the batch's own colonies. A second call tests that state is kept."""

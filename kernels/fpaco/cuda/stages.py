@@ -8,7 +8,8 @@ from fpaco.cuda import gpu
 from fpaco.cuda.clock import WarmClock
 from fpaco.cuda.launch import cuda_search
 from fpaco.cuda.warmup import warm_up
-from fpaco.search import Batch, ConvergenceLog, Progress, Searched, drive, first_chunk
+from fpaco.driving import ConvergenceLog, Searched, drive, first_chunk
+from fpaco.search import Batch, Progress
 from fpaco.stop import Stop
 
 

@@ -5,7 +5,8 @@ from dataclasses import replace
 from fpaco.cuda import gpu, selftest
 from fpaco.cuda.clock import WarmClock
 from fpaco.cuda.launch import cuda_search
-from fpaco.search import Batch, drive
+from fpaco.driving import drive
+from fpaco.search import Batch
 from fpaco.stop import Stop
 
 WARM_UP = Stop(iterations=89, time_limit=0.2)

@@ -1,55 +1,56 @@
 """The deposit by a variant's `tour_weight`, on the CPU. Mirrors tour_weights.cuh.
 
 The tours' weights are summed on each edge as integers, which a GPU may add in any order. Each edge
-then gets one deposit.
+then gets one deposit. Each thread weighs its own ants' tours, and then deposits in its own rows.
 """
 
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from fpaco.algorithms.fpaco.pheromone import deposit
-from fpaco.algorithms.fpaco.state import SearchState
+from fpaco.algorithms.fpaco.state import SearchState, ThreadState
+from fpaco.algorithms.fpaco.weighted_tours import WeightedTours, list_tour
 from fpaco.arrays import Cities, Int64s
 from fpaco.cpu.jit import compiled, inlined
 from fpaco.cpu.simd import WIDTH, bit_length, item, load, put, to_bits
+from fpaco.cpu.threads import wait_for_all
 from fpaco.numerics.logarithms import log2_of_power
 from fpaco.plugin.arguments import BEST_SO_FAR, RESTART_BEST
 
 TOUR_WEIGHT_ONE = 2**20
 MAX_TOUR_WEIGHT = 2.0**24
 """With the most ants, a sum then stays below the 2^62 that `log2_of_power` takes."""
+ROWS_IN_TURN = 64
 
 
-def make_sums(cities: int, columns: int) -> Int64s:
-    """[city, 1 + column]. The first entry of a row takes the edges that have no pheromone."""
-    return np.zeros((cities, 1 + columns), np.int64)
+def weighted_deposit(
+    tour_weight: Any, deposit_amount: Any
+) -> Callable[[SearchState, ThreadState, Any], None]:
+    """The function that lets every tour deposit, given the colony, a thread and `ColonyValues`."""
 
-
-def weighted_deposit(tour_weight: Any, deposit_amount: Any) -> Callable[[SearchState, Any], None]:
-    """The function that lets every tour deposit, given the colony and its `ColonyValues`."""
+    @inlined
+    def weigh_tour(colony: SearchState, values: Any, tour: Cities, length: int, rank: int) -> None:
+        weight = tour_weight(values, rank, colony.state[0]["restart_best_length"] / length)
+        whole = int(min(weight, MAX_TOUR_WEIGHT) * TOUR_WEIGHT_ONE) if weight > 0 else 0
+        if whole:
+            list_tour(colony.own_rule.weighted_tours, tour, whole, colony.params.both_ways)
 
     @compiled
-    def deposit_tours(colony: SearchState, values: Any) -> None:
+    def deposit_tours(colony: SearchState, thread: ThreadState, values: Any) -> None:
         params, state, matrices = colony.params, colony.state[0], colony.matrices
-        lengths, sums = colony.ants.lengths, colony.own_rule.tour_weight_sums
-        restart_best_length = state["restart_best_length"]
-        for ant in range(params.ants):
-            quality = restart_best_length / item(lengths, ant)
-            weight = tour_weight(values, _rank_of(lengths, params.ants, ant), quality)
-            _add_tour(
-                matrices.candidates, sums, colony.ants.tours[:, ant], weight, params.both_ways
-            )
-        for rank in (RESTART_BEST, BEST_SO_FAR):
-            tour, length = matrices.restart_best, restart_best_length
-            if rank == BEST_SO_FAR:
-                tour, length = colony.best_tour, state["best_length"]
-            weight = tour_weight(values, rank, restart_best_length / length)
-            _add_tour(matrices.candidates, sums, tour, weight, params.both_ways)
+        lengths, tours = colony.ants.lengths, colony.own_rule.weighted_tours
+        for ant in range(thread.first_ant, thread.end_ant):
+            rank = _rank_of(lengths, params.ants, ant)
+            weigh_tour(colony, values, colony.ants.tours[:, ant], item(lengths, ant), rank)
+        if thread.is_first:
+            kept_length = state["restart_best_length"]
+            weigh_tour(colony, values, matrices.restart_best, kept_length, RESTART_BEST)
+            weigh_tour(colony, values, colony.best_tour, state["best_length"], BEST_SO_FAR)
+        wait_for_all(colony.barrier, colony.threads)
 
-        log_one = log2_of_power(TOUR_WEIGHT_ONE, params.alpha)
-        for city in range(len(sums)):
+        _sum_weights(tours, matrices.candidates, thread.first_row, thread.end_row)
+        sums, log_one = tours.sums, log2_of_power(TOUR_WEIGHT_ONE, params.alpha)
+        for city in range(thread.first_row, thread.end_row):
             put(sums, (city, 0), 0)
             for column in range(sums.shape[1] - 1):
                 total = item(sums, (city, 1 + column))
@@ -71,29 +72,23 @@ def _rank_of(lengths: Int64s, ants: int, ant: int) -> int:
     return ahead
 
 
-@inlined
-def _add_tour(
-    candidates: Cities, sums: Int64s, tour: Cities, weight: float, both_ways: int
-) -> None:
-    if not weight > 0:
-        return
-    whole = int(min(weight, MAX_TOUR_WEIGHT) * TOUR_WEIGHT_ONE)
-    previous = item(tour, len(tour) - 1)
-    for step in range(len(tour)):
-        city = item(tour, step)
-        _add_edge(candidates, sums, previous, city, whole)
-        if both_ways:
-            _add_edge(candidates, sums, city, previous, whole)
-        previous = city
+@compiled
+def _sum_weights(tours: WeightedTours, candidates: Cities, first_row: int, end_row: int) -> None:
+    """Adds up the tours' weights on the edges in some rows, a few at a time for the cache."""
+    for first in range(first_row, end_row, ROWS_IN_TURN):
+        for tour in range(tours.listed[0]):
+            weight = item(tours.weights, tour)
+            for city in range(first, min(first + ROWS_IN_TURN, end_row)):
+                place = city, _place_of(candidates, city, item(tours.successors, (tour, city)))
+                put(tours.sums, place, item(tours.sums, place) + weight)
 
 
 @inlined
-def _add_edge(candidates: Cities, sums: Int64s, city: int, other: int, weight: int) -> None:
-    """Adds to an edge's sum. A branch on whether it is listed would often be mispredicted."""
-    place = 1 + other
-    if candidates.shape[1]:
-        found = to_bits(load(candidates, (city, 0)) == other)
-        if candidates.shape[1] > WIDTH:
-            found |= to_bits(load(candidates, (city, WIDTH)) == other) << WIDTH
-        place = bit_length(found)
-    put(sums, (city, place), item(sums, (city, place)) + weight)
+def _place_of(candidates: Cities, city: int, other: int) -> int:
+    """1 + an edge's column, or 0 if it has none. A branch on that would often be mispredicted."""
+    if not candidates.shape[1]:
+        return 1 + other
+    found = to_bits(load(candidates, (city, 0)) == other)
+    if candidates.shape[1] > WIDTH:
+        found |= to_bits(load(candidates, (city, WIDTH)) == other) << WIDTH
+    return int(bit_length(found))

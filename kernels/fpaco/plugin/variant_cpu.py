@@ -18,7 +18,8 @@ from fpaco.algorithms.common.heuristic import NO_EDGE
 from fpaco.algorithms.fpaco import cpu
 from fpaco.algorithms.fpaco.pheromone import column_of, deposit
 from fpaco.algorithms.fpaco.records import NO_TOUR
-from fpaco.algorithms.fpaco.state import NO_OWN_RULE, OwnRule, SearchState
+from fpaco.algorithms.fpaco.state import NO_OWN_RULE, OwnRule, SearchState, ThreadState
+from fpaco.algorithms.fpaco.weighted_tours import make_weighted_tours
 from fpaco.cpu.calls import address_of
 from fpaco.cpu.jit import compiled, inlined
 from fpaco.cpu.simd import aligned_zeros, item, put
@@ -26,7 +27,7 @@ from fpaco.cpu.simd.vector import operation
 from fpaco.numerics.fixed_point import FRACTION_BITS
 from fpaco.plugin.compiled_rule import CompiledRule, compiled_rule
 from fpaco.plugin.edge_keys import choice_by_keys
-from fpaco.plugin.tour_weights import make_sums, weighted_deposit
+from fpaco.plugin.tour_weights import weighted_deposit
 from fpaco.search import Batch
 
 LOG_OF_NO_EDGE = NO_EDGE << FRACTION_BITS
@@ -36,6 +37,7 @@ class Loops(NamedTuple):
     """The functions at the addresses of an `OwnRule`."""
 
     begin_update: Callable[[Any], None]
+    deposit_in_rows: Callable[[Any], None]
     update_rows: Callable[[Any], None]
     choose_columns: Callable[[Any], None] | None
 
@@ -51,13 +53,15 @@ class CpuSearch(cpu.CpuSearch):
         cities, columns = colony.matrices.log_pheromone.shape
         step = colony.params, colony.state, NO_OWN_RULE, self.threads[0].lists.wave, 0, 0
         weighs_tours = "tour_weight" in rule.functions
+        tours = colony.params.ants + 2 if weighs_tours else 0  # with the two that the colony keeps
         own_rule = OwnRule(
-            deposit_address=address_of(loops.begin_update, colony),
+            begin_address=address_of(loops.begin_update, colony),
+            deposit_address=address_of(loops.deposit_in_rows, (colony, self.threads[0])),
             rows_address=address_of(loops.update_rows, (colony, 0, 0)),
             choice_address=address_of(loops.choose_columns, step) if loops.choose_columns else 0,
             log_pheromone=aligned_zeros((cities, columns), np.int32),
             own_values=np.array(rule.own_values(cities, batch.parameters), np.float64),
-            tour_weight_sums=make_sums(cities if weighs_tours else 0, columns),
+            weighted_tours=make_weighted_tours(tours, cities, columns),
         )
         self.colony = colony._replace(own_rule=own_rule, writes_every_tour=weighs_tours)
 
@@ -83,11 +87,16 @@ def _loops_of(rule: Rule) -> Loops:
 
     @compiled
     def begin_update(colony: SearchState) -> None:
-        params, state = colony.params, colony.state[0]
-        if state["restart_best_length"] != NO_TOUR:
+        colony.own_rule.weighted_tours.listed[0] = 0
+        if colony.state[0]["restart_best_length"] != NO_TOUR:
             adapt_colony(colony)
+
+    @compiled
+    def deposit_in_rows(arguments: tuple[SearchState, ThreadState]) -> None:
+        colony, thread = arguments
+        params, state = colony.params, colony.state[0]
         if state["restart_best_length"] != NO_TOUR and params.alpha:
-            deposit_tours(colony, values_of(params, state, colony.own_rule.own_values))
+            deposit_tours(colony, thread, values_of(params, state, colony.own_rule.own_values))
 
     @compiled
     def update_rows(arguments: tuple[SearchState, int, int]) -> None:
@@ -111,11 +120,12 @@ def _loops_of(rule: Rule) -> Loops:
             put(matrices.log_pheromone, edge, log_tau)
 
     edge_key = functions.get("edge_key")
-    return Loops(begin_update, update_rows, edge_key and choice_by_keys(edge_key, values_of))
+    choose_columns = edge_key and choice_by_keys(edge_key, values_of)
+    return Loops(begin_update, deposit_in_rows, update_rows, choose_columns)
 
 
-def _restart_best_deposit(deposit_amount: Any) -> Callable[[SearchState, Any], None]:
-    """The function that lets the restart-best tour deposit, given the colony and its values."""
+def _restart_best_deposit(deposit_amount: Any) -> Callable[[SearchState, ThreadState, Any], None]:
+    """The function that lets the restart-best tour deposit in a thread's rows."""
 
     @inlined
     def deposit_on_edge(colony: SearchState, values: Any, city: int, other: int) -> None:
@@ -125,13 +135,14 @@ def _restart_best_deposit(deposit_amount: Any) -> Callable[[SearchState, Any], N
             deposit(colony.params, colony.own_rule.log_pheromone, edge, amount)
 
     @inlined
-    def deposit_tour(colony: SearchState, values: Any) -> None:
+    def deposit_tour(colony: SearchState, thread: ThreadState, values: Any) -> None:
         tour = colony.matrices.restart_best
         previous = item(tour, len(tour) - 1)
         for step in range(len(tour)):
             city = item(tour, step)
-            deposit_on_edge(colony, values, previous, city)
-            if colony.params.both_ways:
+            if thread.first_row <= previous < thread.end_row:
+                deposit_on_edge(colony, values, previous, city)
+            if colony.params.both_ways and thread.first_row <= city < thread.end_row:
                 deposit_on_edge(colony, values, city, previous)
             previous = city
 

@@ -20,11 +20,12 @@ from ray.exceptions import (
 )
 from ray.experimental.internal_kv import _internal_kv_get, _internal_kv_put
 
+from fpaco.cpu.cores import separate_cores, usable_cpus
 from fparun.cluster.gpu_models import GpuModels
 from fparun.cluster.private import PrivateRay
 from fparun.cluster.refusals import Refusals
 from fparun.errors import SweepError
-from fparun.worker import gpu_access, machine
+from fparun.worker import gpu_access
 from fparun.worker.executor import Worker
 from fparun.worker.isolation import Isolation
 from fparun.worker.messages import Event, Failed, FailureKind, Finished, Idle, Task, WorkerType
@@ -72,7 +73,7 @@ class RayPool:
         self._private = private
         self._restarts = 0
         self._local = ray.cluster_resources() if private else None
-        self._cores, self._cpus = len(machine.separate_cores()), len(machine.usable_cpus())
+        self._cores, self._cpus = len(separate_cores()), len(usable_cpus())
         self._actor_class = _actor_class()
         self._keys = (f"fparun-{uuid.uuid4().hex}" for _ in itertools.count())
         self._actors: dict[Hashable, tuple[Any, WorkerType]] = {}

@@ -10,8 +10,8 @@ from importlib import import_module
 from typing import Any
 from unittest import mock
 
+from fpaco.cpu.cores import usable_cpus
 from fparun.errors import SweepError
-from fparun.worker import machine
 
 log = logging.getLogger(__name__)
 
@@ -133,7 +133,7 @@ def granted_cpus() -> int:
 
     Ray heeds only the first, and starts a process for each CPU that it counts.
     """
-    allowed = min(import_module("ray._private.utils").get_num_cpus(), len(machine.usable_cpus()))
+    allowed = min(import_module("ray._private.utils").get_num_cpus(), len(usable_cpus()))
     return int(min(allowed, int(os.getenv("SLURM_CPUS_ON_NODE", allowed))))
 
 

@@ -5,16 +5,16 @@ import signal
 import sys
 from importlib import import_module
 
+from fpaco.cpu.cores import separate_cores
 from fpaco.cuda import nvidia
 from fparun.cluster import private
 from fparun.cluster.slurm import address_towards
-from fparun.worker import machine
 
 
 def serve(address: str) -> None:
     """Offers this node's share of the job to the head, until a signal ends it."""
     gpus = len([each for each in os.getenv(nvidia.VISIBLE_DEVICES, "").split(",") if each])
-    cores = min(len(machine.separate_cores()), private.granted_cpus())
+    cores = min(len(separate_cores()), private.granted_cpus())
     for number in (signal.SIGUSR1, signal.SIGTERM):
         signal.signal(number, lambda number, frame: sys.exit())
     with private.temporary_folder() as folder, address_towards(address.rpartition(":")[0]) as host:

@@ -11,6 +11,7 @@ from fpaco.algorithms import ALGORITHMS
 from fpaco.cuda import devices
 from fpaco.errors import InputError
 from fpaco.loading import cpu_search
+from fpaco.outcomes import outcomes_of
 from fpaco.search import ColonyHistory, Outcome, Progress
 from fpaco.stop import Stop
 from fparun.solvers.revisions import revision_of
@@ -92,12 +93,13 @@ class _GpuCall:
             self._searched = self._search.finish(progress)
 
     def rows(self) -> "list[Row]":
-        return self._runner.rows_of(solving.outcomes_of(self._searched, self._stop))
+        return self._runner.rows_of(outcomes_of(self._searched, self._stop))
 
 
 def _request(algorithm: "Algorithm", call: SolverCall) -> solving.Request:
-    instance, trials, stop, device, layout, history, threads, _ = call
-    return solving.Request(algorithm, instance, trials, stop, device, layout, history, threads)
+    fields = call._asdict()
+    del fields["on_pause"]  # a search never leaves its clock
+    return solving.Request(algorithm, **fields)
 
 
 def _row(outcome: Outcome) -> "Row":

@@ -12,6 +12,7 @@ from itertools import zip_longest
 import pyarrow as pa
 
 from fpaco.algorithm import Device
+from fpaco.cpu.cores import separate_cores
 from fpaco.cuda import nvidia
 from fpaco.errors import (
     DeviceError,
@@ -76,7 +77,7 @@ class Worker:
     def __init__(self, device: Device) -> None:
         self._device = device
         self._machine = machine.provenance()
-        self._cores = len(machine.separate_cores())
+        self._cores = len(separate_cores())
         self._instances: dict[str, Instance] = {}
         self._runners: dict[tuple[str, str], Runner] = {}
         self._prepared: set[tuple[str, str, str | None]] = set()

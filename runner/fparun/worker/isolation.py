@@ -15,8 +15,8 @@ from pathlib import Path
 import psutil
 
 from fpaco.algorithm import Device
+from fpaco.cpu.cores import separate_cores, usable_cpus
 from fpaco.cuda import nvidia
-from fparun.worker import machine
 
 SETTLE_SECONDS = 0.2
 """Time for a process that a solver keeps between calls, as in a pool, to fall idle."""
@@ -93,10 +93,10 @@ def try_lock(name: str) -> bool:
 
 def _pin_to_free_cores(count: int) -> None:
     """Pins this process to cores that no other worker has, if it can. Ray only counts CPUs."""
-    cpus = _lock_cpus(machine.separate_cores(), count)
+    cpus = _lock_cpus(separate_cores(), count)
     if count > 1 and len(cpus) < count:
         time.sleep(LOCK_SECONDS)
-    cpus += _lock_cpus([*machine.separate_cores(), *machine.usable_cpus()], count - len(cpus))
+    cpus += _lock_cpus([*separate_cores(), *usable_cpus()], count - len(cpus))
     if len(cpus) == count:
         # Affinity belongs to a thread, and Ray and the libraries have started several.
         for thread in Path("/proc/self/task").iterdir():

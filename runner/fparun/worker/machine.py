@@ -1,4 +1,4 @@
-"""The machine that this process runs on: its cores, and the facts that rows record."""
+"""The facts that rows record about the machine that this process runs on."""
 
 import os
 import platform
@@ -12,27 +12,8 @@ from fpaco.source import PACKAGE, source_digest
 from fparun.columns import Row
 from fparun.version import __version__
 
-_TOPOLOGY = "/sys/devices/system/cpu/cpu{}/topology/thread_siblings_list"
 _CPU_INFO = Path("/proc/cpuinfo")
 _MODEL_NUMBER = re.compile(r"\d[\dA-Z]\d")
-
-
-def usable_cpus() -> list[int]:
-    """The logical CPUs that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return sorted(os.sched_getaffinity(0))
-    return list(range(os.cpu_count() or 1))
-
-
-def separate_cores() -> list[int]:
-    """One usable logical CPU for each physical core, since a core's threads slow each other."""
-    cores: dict[str, int] = {}
-    for cpu in usable_cpus():
-        try:
-            cores.setdefault(Path(_TOPOLOGY.format(cpu)).read_text(), cpu)
-        except OSError:
-            cores[f"unknown {cpu}"] = cpu
-    return list(cores.values())
 
 
 def provenance() -> Row:

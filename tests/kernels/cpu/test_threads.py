@@ -6,6 +6,8 @@ import threading
 import numpy as np
 import pytest
 
+from fpaco import InputError, solve
+from fpaco.cpu import cores
 from fpaco.cpu.jit import entry
 from fpaco.cpu.threads import make_barrier, run_on_threads, share_of, wait_for_all
 
@@ -37,6 +39,26 @@ def test_an_exception_ends_every_thread_and_unpins_the_caller(failing):
     with pytest.raises(ValueError, match="planted"):
         run(failing)
     assert (threading.active_count(), os.sched_getaffinity(0)) == before
+
+
+@pytest.fixture
+def two_cores_of_two_cpus(monkeypatch):
+    monkeypatch.setattr(cores, "usable_cpus", lambda: [0, 1, 2, 3])
+    monkeypatch.setattr(cores, "_core_of", lambda cpu: str(cpu // 2))
+
+
+def test_no_two_threads_may_share_a_physical_core(two_cores_of_two_cpus, monkeypatch):
+    pinned = {}
+    monkeypatch.setattr(
+        os, "sched_setaffinity", lambda _, cpus: pinned.setdefault(threading.get_ident(), cpus)
+    )
+    run_on_threads(int, [(), ()], make_barrier())
+    assert sorted(pinned.values()) == [[0, 1], [2, 3]]
+
+
+def test_solve_counts_physical_cores_as_a_sweep_does(two_cores_of_two_cpus):
+    with pytest.raises(InputError, match="threads is 3, but this process has only 2 physical"):
+        solve(np.eye(5, 2), threads=3)
 
 
 @pytest.mark.parametrize(("count", "threads", "unit"), [(200, 3, 8), (5, 3, 16), (0, 2, 1)])

@@ -202,8 +202,12 @@ def test_the_history_has_the_memory_and_the_pheromone_of_the_next_update(ideas):
 
 
 @pytest.mark.parametrize("idea", ["Elitist", "Adaptive I-roulette", "Restart at stagnation"])
-def test_threads_change_no_bit(ideas, idea):
-    batch = batch_of(ideas, {"idea": idea, "ants": 50}, make_instance("plane", 70, seed=0))
+@pytest.mark.parametrize(
+    ("kind", "given"),
+    [("plane", {}), ("plane", {"candidates": 20, "local_search": "2-opt"}), ("asymmetric", {})],
+)
+def test_threads_change_no_bit(ideas, idea, kind, given):
+    batch = batch_of(ideas, {"idea": idea, "ants": 50} | given, make_instance(kind, 150, seed=0))
     searches = [cpu_search(ideas)(replace(batch, threads=threads)) for threads in (1, 3)]
     for search in searches:
         search.advance(0, 12)

@@ -12,8 +12,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from fpaco.cpu.cores import usable_cpus
 from fparun.grid.plan import run_seed
-from fparun.worker import machine
 from tests.needs import require
 from tests.runner.drivers import Driver, lasting_rows, wait_for
 
@@ -23,7 +23,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="watches process
 def test_two_workers_of_which_one_is_killed_give_the_rows_of_one(undisturbed, gate, tmp_path):
     from ray._private.utils import get_num_cpus  # knows a container's quota
 
-    workers = min(2, len(machine.usable_cpus()), get_num_cpus())
+    workers = min(2, len(usable_cpus()), get_num_cpus())
     with Driver(gate.path, tmp_path / "out", "--workers", 2) as driver:
         driver.wait_until(lambda: len(gate.waiting()) == workers, "all workers in mid-run")
         os.kill(gate.waiting()[0], signal.SIGKILL)

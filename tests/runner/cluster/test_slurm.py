@@ -227,6 +227,6 @@ JobId=8 ArrayJobId=7 ArrayTaskId=1 JobName=fparun
 @pytest.mark.parametrize(("mask", "slurm", "cpus"), [(2, None, 2), (64, "4", 4), (128, None, 96)])
 def test_ray_counts_only_the_cpus_that_were_given(monkeypatch, mask, slurm, cpus):
     monkeypatch.setattr("ray._private.utils.get_num_cpus", lambda: 96)
-    monkeypatch.setattr("fparun.worker.machine.usable_cpus", lambda: list(range(mask)))
+    monkeypatch.setattr("fparun.cluster.private.usable_cpus", lambda: list(range(mask)))
     monkeypatch.setattr(os, "environ", {"SLURM_CPUS_ON_NODE": slurm} if slurm else {})
     assert private.granted_cpus() == cpus

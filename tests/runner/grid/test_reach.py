@@ -4,12 +4,12 @@ import pytest
 
 import fparun
 from fpaco import InputError
+from fpaco.cpu.cores import separate_cores
 from fparun.sweeping import Resources, runs_of
-from fparun.worker import machine
 from tests.runner.drivers import Driver
 
 SIZES = "instances: {generate: uniform, cities: [10, 20, 2000]}\n"
-two_cores = pytest.mark.skipif(len(machine.separate_cores()) < 2, reason="needs two cores")
+two_cores = pytest.mark.skipif(len(separate_cores()) < 2, reason="needs two cores")
 
 
 def planned(path, **resources):

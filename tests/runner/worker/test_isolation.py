@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from fparun.worker import machine
+from fpaco.cpu.cores import separate_cores, usable_cpus
 from tests.runner.drivers import Driver
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux isolates workers")
@@ -26,7 +26,7 @@ input()
 """
 
 
-@pytest.mark.skipif(len(machine.usable_cpus()) < 2, reason="needs two CPUs")
+@pytest.mark.skipif(len(usable_cpus()) < 2, reason="needs two CPUs")
 def test_workers_with_different_temporary_folders_get_different_cores(tmp_path_factory):
     cores = []
     with ExitStack() as stack:
@@ -42,7 +42,7 @@ def test_workers_with_different_temporary_folders_get_different_cores(tmp_path_f
     assert len(set(map(int, cores))) == 2
 
 
-@pytest.mark.skipif(len(machine.separate_cores()) < 2, reason="needs two cores")
+@pytest.mark.skipif(len(separate_cores()) < 2, reason="needs two cores")
 def test_a_worker_with_threads_keeps_all_its_cores_from_others():
     script = PINNED.replace('Isolation("cpu")', 'Isolation("cpu", 2)').replace(
         "input()",
@@ -50,7 +50,7 @@ def test_a_worker_with_threads_keeps_all_its_cores_from_others():
         "sys.exit(any(try_lock(f'core-{cpu}') for cpu in os.sched_getaffinity(0)))",
     )
     cores = subprocess.check_output([sys.executable, "-c", script, f"-threads-{os.getpid()}"])
-    assert cores.decode().strip() == str(machine.separate_cores()[:2])
+    assert cores.decode().strip() == str(separate_cores()[:2])
 
 
 @pytest.mark.slow

@@ -14,7 +14,13 @@ from fpaco.algorithms.fpaco.kept_tour import number_cities
 from fpaco.algorithms.fpaco.list_construction import construct_from_lists
 from fpaco.algorithms.fpaco.pheromone import deposit_restart_best, update_rows
 from fpaco.algorithms.fpaco.records import NO_TOUR, ColonyParams, state_fields
-from fpaco.algorithms.fpaco.state import SearchState, ThreadState, make_colony, make_thread
+from fpaco.algorithms.fpaco.state import (
+    SearchState,
+    ThreadState,
+    make_colony,
+    make_thread,
+    wanted_ants,
+)
 from fpaco.arrays import Cities, Int64s, Words
 from fpaco.cpu.calls import call_at
 from fpaco.cpu.jit import compiled, entry, inlined
@@ -29,21 +35,20 @@ def run_iterations(colony: SearchState, thread: ThreadState, history: Int64s) ->
 
     Every thread calls this. The first also begins and ends each iteration, while the others wait.
     """
-    params, state, own_rule = colony.params, colony.state[0], colony.own_rule
+    params, state = colony.params, colony.state[0]
     for row in range(len(history)):
         if thread.is_first and state["best_length"] > params.target:
             begin_iteration(colony)
         wait_for_all(colony.barrier, colony.threads)
         if state["best_length"] <= params.target:
             return
-        if own_rule.rows_address:
-            call_at(own_rule.rows_address, (colony, thread.first_row, thread.end_row))
-        else:
-            update_rows(params, state["restart_best_length"], state["ties"], thread.matrices)
+        update_pheromone(colony, thread)
         if colony.matrices.candidates.size:
             construct_from_lists(colony, thread)
         else:
             construct_from_all_cities(colony, thread)
+        if colony.threads > 1:
+            hand_in_tours(colony, thread)
         wait_for_all(colony.barrier, colony.threads)
         if thread.is_first:
             end_iteration(colony)
@@ -52,14 +57,26 @@ def run_iterations(colony: SearchState, thread: ThreadState, history: Int64s) ->
 
 @inlined
 def begin_iteration(colony: SearchState) -> None:
-    """Does the work that follows the restart-best tour, which cannot be shared out by rows."""
-    params, state, matrices = colony.params, colony.state[0], colony.matrices
-    if colony.own_rule.deposit_address:
-        call_at(colony.own_rule.deposit_address, colony)
-    elif params.alpha and state["restart_best_length"] != NO_TOUR and not len(matrices.edge_counts):
-        deposit_restart_best(params, matrices)
+    """Does the work that cannot be shared out by rows or by ants."""
+    matrices, iteration = colony.matrices, colony.state[0]["iteration"]
+    if colony.own_rule.begin_address:
+        call_at(colony.own_rule.begin_address, colony)
     if matrices.candidates.size:
-        number_cities(colony.kept_tour, matrices.restart_best, colony.distances, state["iteration"])
+        number_cities(colony.kept_tour, matrices.restart_best, colony.distances, iteration)
+
+
+@inlined
+def update_pheromone(colony: SearchState, thread: ThreadState) -> None:
+    """Updates a thread's rows, by a variant's rule if there is one."""
+    params, state, own_rule = colony.params, colony.state[0], colony.own_rule
+    length = state["restart_best_length"]
+    if own_rule.rows_address:
+        call_at(own_rule.deposit_address, (colony, thread))
+        call_at(own_rule.rows_address, (colony, thread.first_row, thread.end_row))
+        return
+    if params.alpha and length != NO_TOUR and not len(colony.matrices.edge_counts):
+        deposit_restart_best(params, colony.matrices, thread.first_row, thread.end_row)
+    update_rows(params, length, state["ties"], thread.matrices)
 
 
 @inlined
@@ -71,16 +88,18 @@ def construct_from_all_cities(colony: SearchState, thread: ThreadState) -> None:
     wait_for_all(colony.barrier, colony.threads)
     build_tours(colony.matrices, colony.choice_info, ants, thread.slow_path, count)
     close_tours(colony.distances, ants, count)
-    if colony.threads > 1:
-        shortest = shortest_other_than(state["restart_best_length"], ants.lengths, 0, count)
-        first, end = (0, count) if colony.writes_every_tour else (max(shortest, 0), shortest + 1)
-        for ant in range(count):
-            put(colony.ants.lengths, thread.first_ant + ant, item(ants.lengths, ant))
-        for step in range(len(ants.tours)):
-            for ant in range(first, end):
-                put(
-                    colony.ants.tours, (step, thread.first_ant + ant), item(ants.tours, (step, ant))
-                )
+
+
+@inlined
+def hand_in_tours(colony: SearchState, thread: ThreadState) -> None:
+    """Copies a thread's lengths, and its wanted tours, to the colony's arrays."""
+    own, count = thread.ants, thread.end_ant - thread.first_ant
+    for ant in range(count):
+        put(colony.ants.lengths, thread.first_ant + ant, item(own.lengths, ant))
+    first, end = wanted_ants(colony, own.lengths, 0, count)
+    for step in range(len(own.tours) if first < end else 0):
+        for ant in range(first, end):
+            put(colony.ants.tours, (step, thread.first_ant + ant), item(own.tours, (step, ant)))
 
 
 @inlined

@@ -119,7 +119,7 @@ def _deposit(params: ColonyParams, matrices: Matrices) -> None:
     if len(matrices.edge_counts):
         deposit_edge_counts(params, matrices)
     else:
-        deposit_restart_best(params, matrices)
+        deposit_restart_best(params, matrices, 0, len(matrices.restart_best))
 
 
 @entry

@@ -5,7 +5,6 @@ The ants go in waves, and a wave goes in rounds. In a round, each ant chooses on
 That gives the tours of a draw at every step, with about a fifth of the draws.
 """
 
-from fpaco.algorithms.fpaco.ants import shortest_other_than
 from fpaco.algorithms.fpaco.bounds import compute_bounds
 from fpaco.algorithms.fpaco.candidates import (
     choose_without_wheel,
@@ -16,14 +15,8 @@ from fpaco.algorithms.fpaco.candidates import (
     weigh_candidates,
 )
 from fpaco.algorithms.fpaco.kept_tour import order_rows
-from fpaco.algorithms.fpaco.state import SearchState, ThreadState
-from fpaco.algorithms.fpaco.stretches import (
-    EVERY_ANT,
-    find_stretches,
-    move_ants,
-    skip_stretches,
-    write_tours,
-)
+from fpaco.algorithms.fpaco.state import SearchState, ThreadState, wanted_ants
+from fpaco.algorithms.fpaco.stretches import find_stretches, move_ants, skip_stretches, write_tours
 from fpaco.algorithms.fpaco.wave import ANTS_IN_TURN, retire_ants, start_wave
 from fpaco.cpu.calls import call_at
 from fpaco.cpu.jit import compiled, inlined
@@ -48,19 +41,22 @@ def construct_from_lists(colony: SearchState, thread: ThreadState) -> None:
     ants = thread.end_ant - thread.first_ant
     waves = -(-ants // ANTS_IN_TURN)
     for nth in range(waves):  # of equal size, since a small one takes as many rounds
-        first = thread.first_ant + ants * nth // waves
-        end = thread.first_ant + ants * (nth + 1) // waves
-        stretches = _run_wave(colony, thread, first, end - first)
-        _write_wanted_tours(colony, thread, stretches, first, end)
+        first, end = ants * nth // waves, ants * (nth + 1) // waves
+        record = thread.lists.record[: _run_wave(colony, thread, first, end - first)]
+        first_wanted, end_wanted = wanted_ants(colony, thread.ants.lengths, first, end)
+        if first_wanted < end_wanted:
+            wanted = first_wanted - first, end_wanted - first
+            write_tours(thread.lists.wave, kept, record, thread.ants.tours, first, wanted)
 
 
 @inlined
-def _run_wave(colony: SearchState, thread: ThreadState, first_ant: int, count: int) -> int:
-    """Takes some ants through all cities, and returns the number of stretches recorded."""
+def _run_wave(colony: SearchState, thread: ThreadState, first: int, count: int) -> int:
+    """Takes some of a thread's ants through all cities, and counts the stretches recorded."""
     align_stack()
     (wave, unvisited, nearest, record), kept = thread.lists, colony.kept_tour
     params, own_rule, distances = colony.params, colony.own_rule, colony.distances
-    vectors, lengths, recorded = len(kept.weights), colony.ants.lengths[first_ant:], 0
+    vectors, lengths, recorded = len(kept.weights), thread.ants.lengths[first:], 0
+    first_ant = thread.first_ant + first
     start_wave(wave, unvisited, kept, params.seed, colony.state[0]["iteration"], first_ant, count)
     undecided = 0
     while True:
@@ -83,20 +79,3 @@ def _run_wave(colony: SearchState, thread: ThreadState, first_ant: int, count: i
             draw_all_columns(wave, vectors, count)
         undecided = look_up_edges(wave, kept, nearest, count)
         choose_without_wheel(wave, unvisited, kept, nearest, colony.matrices, distances, undecided)
-
-
-@inlined
-def _write_wanted_tours(
-    colony: SearchState, thread: ThreadState, stretches: int, first: int, end: int
-) -> None:
-    """Writes out a wave's tour that may be kept or searched, or all if the colony asks for them."""
-    lengths, kept_length = colony.ants.lengths, colony.state[0]["restart_best_length"]
-    shortest = shortest_other_than(kept_length, lengths, first, end)
-    if colony.writes_every_tour:
-        wanted = EVERY_ANT
-    elif shortest >= 0 and (lengths[shortest] < kept_length or colony.local_search.depth):
-        wanted = shortest - first
-    else:
-        return
-    record = thread.lists.record[:stretches]
-    write_tours(thread.lists.wave, colony.kept_tour, record, colony.ants.tours, first, wanted)

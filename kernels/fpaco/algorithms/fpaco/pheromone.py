@@ -79,7 +79,10 @@ def column_of(matrices: Matrices, city: int, other: int) -> int:
 
 
 @inlined
-def deposit_restart_best(params: ColonyParams, matrices: Matrices) -> None:
+def deposit_restart_best(
+    params: ColonyParams, matrices: Matrices, first_row: int, end_row: int
+) -> None:
+    """Deposits on those edges of the restart-best tour that lie in these rows."""
     tour, log_pheromone = matrices.restart_best, matrices.log_pheromone
     before = after = NO_TOUR  # which is no edge's pheromone
     for way in range(1 + params.both_ways):
@@ -87,7 +90,10 @@ def deposit_restart_best(params: ColonyParams, matrices: Matrices) -> None:
         for step in range(len(tour)):
             city = item(tour, step)
             start, end = (city, previous) if way else (previous, city)
-            edge, previous = (start, column_of(matrices, start, end)), city
+            previous = city
+            if not first_row <= start < end_row:
+                continue
+            edge = start, column_of(matrices, start, end)
             if edge[1] < 0:
                 continue
             # Most of these edges are at the ceiling, and so have the same sum as the last.

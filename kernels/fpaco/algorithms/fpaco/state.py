@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from fpaco.algorithms.common.heuristic import geometry_of
 from fpaco.algorithms.common.local_search import LocalSearch, make_local_search
 from fpaco.algorithms.fpaco import tables
-from fpaco.algorithms.fpaco.ants import Ants, make_ants
+from fpaco.algorithms.fpaco.ants import Ants, make_ants, shortest_other_than
 from fpaco.algorithms.fpaco.bounds import make_bounds
 from fpaco.algorithms.fpaco.kept_tour import KeptTour, make_kept_tour
 from fpaco.algorithms.fpaco.nearest import NearestCities, make_nearest
@@ -23,7 +23,9 @@ from fpaco.algorithms.fpaco.records import (
 from fpaco.algorithms.fpaco.stretches import PLACE_BITS
 from fpaco.algorithms.fpaco.tail import SlowPath, make_slow_path
 from fpaco.algorithms.fpaco.wave import ANTS_IN_TURN, MAX_VECTORS, Wave, make_unvisited
+from fpaco.algorithms.fpaco.weighted_tours import WeightedTours, make_weighted_tours
 from fpaco.arrays import Bytes, Cities, Int32s, Int64s, Reals, Words
+from fpaco.cpu.jit import inlined
 from fpaco.cpu.simd import LAYERS, WIDTH, aligned_zeros
 from fpaco.cpu.structs import new_record
 from fpaco.cpu.threads import make_barrier, share_of
@@ -36,19 +38,23 @@ class OwnRule(NamedTuple):
     An address of 0 leaves that part to FP-ACO's own code.
     """
 
-    deposit_address: int
+    begin_address: int
     """Of the start of the update, which takes the colony and runs on one thread."""
+    deposit_address: int
+    """Of the deposit, which takes the colony and a thread."""
     rows_address: int
-    """Of the rest of it, which takes the colony and a thread's first and end row."""
+    """Of the rest of the update, which takes the colony and a thread's first and end row."""
     choice_address: int
     """Of a function that takes the place of `draw_columns`. Then no ant follows the kept tour."""
     log_pheromone: Int32s
     own_values: Reals
     """Its memory, and then its own parameters."""
-    tour_weight_sums: Int64s
+    weighted_tours: WeightedTours
 
 
-NO_OWN_RULE = OwnRule(0, 0, 0, np.zeros((0, 0), np.int32), np.zeros(0), np.zeros((0, 0), np.int64))
+NO_OWN_RULE = OwnRule(
+    0, 0, 0, 0, np.zeros((0, 0), np.int32), np.zeros(0), make_weighted_tours(0, 0, 0)
+)
 
 
 class SearchState(NamedTuple):
@@ -95,9 +101,24 @@ class ThreadState(NamedTuple):
     first_ant: int
     end_ant: int
     ants: Ants
-    """Its ants without candidate lists. Threads that shared an array would share cache lines."""
+    """Its own ants, numbered from 0. Threads that shared an array would share cache lines."""
     slow_path: SlowPath
     lists: ListScratch
+
+
+@inlined
+def wanted_ants(colony: SearchState, lengths: Int64s, first: int, end: int) -> tuple[int, int]:
+    """The range of these ants whose tours the colony needs.
+
+    That is the one that may be kept or get a local search, if any, unless it asks for every tour.
+    """
+    if colony.writes_every_tour:
+        return first, end
+    kept_length = colony.state[0]["restart_best_length"]
+    shortest = shortest_other_than(kept_length, lengths, first, end)
+    if shortest >= 0 and (lengths[shortest] < kept_length or colony.local_search.depth):
+        return shortest, shortest + 1
+    return first, first
 
 
 def check_size(cities: int, candidates: int) -> None:
@@ -149,7 +170,7 @@ def make_thread(batch: Batch, colony: SearchState, thread: int) -> ThreadState:
     matrices = colony.matrices
     cities, width = matrices.log_pheromone.shape
     rows = share_of(cities, thread, colony.threads, WIDTH)
-    ants = share_of(colony.params.ants, thread, colony.threads, WIDTH // 2)
+    ants = share_of(colony.params.ants, thread, colony.threads)
     count, has_lists = ants.stop - ants.start, bool(matrices.candidates.size)
     return ThreadState(
         is_first=thread == 0,
@@ -164,7 +185,7 @@ def make_thread(batch: Batch, colony: SearchState, thread: int) -> ThreadState:
         ranks=aligned_zeros((width // WIDTH, WIDTH, WIDTH), np.uint32),
         first_ant=ants.start,
         end_ant=ants.stop,
-        ants=colony.ants if has_lists or colony.threads == 1 else make_ants(cities, count),
+        ants=colony.ants if colony.threads == 1 else make_ants(cities, count),
         slow_path=make_slow_path(0 if has_lists else cities, count),
         lists=ListScratch(
             new_record(Wave),

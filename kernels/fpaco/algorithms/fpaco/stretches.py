@@ -44,7 +44,6 @@ HERE = 16
 AHEAD, BEHIND = 1 << HERE + 1, 1 << HERE - 1
 STEP_BITS, PLACE_BITS = 8, 16
 """A stretch is recorded in one word: its steps, above them its place, and then its ant."""
-EVERY_ANT = -1
 
 
 @compiled
@@ -148,15 +147,20 @@ def move_ants(wave: Wave, unvisited: Bytes, kept: KeptTour, record: Words, count
 
 @compiled
 def write_tours(
-    wave: Wave, kept: KeptTour, record: Words, tours: Cities, first_ant: int, wanted: int
+    wave: Wave,
+    kept: KeptTour,
+    record: Words,
+    tours: Cities,
+    first_ant: int,
+    wanted: tuple[int, int],
 ) -> None:
-    """Writes out the tour of one of a finished wave's ants, or of `EVERY_ANT`."""
+    """Writes out the tours of a finished wave's `wanted` range of ants."""
     written = wave.steps  # by ant; the wave no longer needs it
     written[:] = 0
     for nth in range(len(record)):
         stretch = item(record, nth)
         ant = stretch >> PLACE_BITS + STEP_BITS
-        if wanted in (ant, EVERY_ANT):
+        if (wanted[0] <= ant) & (ant < wanted[1]):
             place, step = stretch >> STEP_BITS & (1 << PLACE_BITS) - 1, item(written, ant)
             cities = (stretch & (1 << STEP_BITS) - 1) + 1
             for along in range(cities):

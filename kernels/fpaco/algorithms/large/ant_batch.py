@@ -13,9 +13,9 @@ from fpaco.algorithms.large.perturbation import FOR_CITY, Roulette, perturb, ran
 from fpaco.algorithms.large.segments import MAX_SEGMENTS, SegmentList, reset
 from fpaco.algorithms.large.tour import Tour
 from fpaco.arrays import Int64s, Words
-from fpaco.cpu.jit import entry
-from fpaco.cpu.structs import Records
-from fpaco.cpu.threads import take_next
+from fpaco.cpu.jit import entry, inlined
+from fpaco.cpu.structs import Int64, Records
+from fpaco.cpu.threads import take_next, wait_for_all
 from fpaco.numerics.rng import ant_key
 
 MAX_INITIAL_SEGMENTS = 16
@@ -27,37 +27,61 @@ START_STRIDE = 1_000_003
 """The step between the starts of local-search-only ants: a prime, so they reach every city."""
 
 
-class AntBatch(NamedTuple):
+class AntBatch:
     """The ants that work on one base tour, between two merges."""
 
-    seed: int
-    iteration: int
-    ants: int
-    local_search_only: bool
+    seed: Int64
+    iteration: Int64
+    ants: Int64
+    """A batch of none ends the threads that wait for batches."""
+    local_search_only: Int64
     """Whether the ants skip the perturbation, as they do on a new greedy tour."""
-    ants_before: int
+    ants_before: Int64
     """The number of ants run since the last restart."""
 
 
-@entry
-def run_ants(
-    batch: AntBatch,
-    shared: SharedState,
-    order: Words,
-    roulette: Roulette,
-    edits: Records,
-    started: Int64s,
-    ant: Ant,
-) -> None:
-    """Runs a batch's ants in turn, reusing one ant's memory.
+class BatchState(NamedTuple):
+    """The arrays that a search's threads share. The first thread refills them for each batch."""
 
-    Threads that share the counter `started` share out the ants. Each ant whose tour is no longer
-    than the base tour writes its entry of `edits`.
+    batch: Records
+    """One `AntBatch`."""
+    shared: SharedState
+    order: Words
+    roulette: Roulette
+    edits: Records
+    started: Int64s
+    """One number: the ants that some thread has taken."""
+    threads: int
+    barrier: Int64s
+
+
+@entry
+def run_batches(state: BatchState, ant: Ant, count: int) -> None:
+    """Runs a thread's part of so many batches, and meets the other threads before and after each.
+
+    A new thread takes as long to start as several ants take to run. So the other threads stay in
+    here, while the first leaves after each batch to merge the edits.
     """
+    for _ in range(count):
+        wait_for_all(state.barrier, state.threads)
+        batch: AntBatch = state.batch[0]
+        if not batch.ants:
+            return
+        _run_ants(batch, state, ant)
+        wait_for_all(state.barrier, state.threads)
+
+
+@inlined
+def _run_ants(batch: AntBatch, state: BatchState, ant: Ant) -> None:
+    """Runs the ants that no other thread has taken in turn, reusing one ant's memory.
+
+    Each ant whose tour is no longer than the base tour writes its entry of `edits`.
+    """
+    shared, order = state.shared, state.order
     base = Tour(order, shared.visits)
     segments: SegmentList = ant.segment_lists[CURRENT]
     while True:
-        number = take_next(started)
+        number = take_next(state.started)
         if number >= batch.ants:
             return
         reset(segments, base)
@@ -69,12 +93,12 @@ def run_ants(
         else:
             key = ant_key(batch.seed, batch.iteration, number)
             start = order[random_below(key, 0, FOR_CITY, len(order))]
-            change = perturb(ant, shared, roulette, start, key)
+            change = perturb(ant, shared, state.roulette, start, key)
         change -= local_search(
             ant, shared, MAX_INITIAL_SEGMENTS if batch.local_search_only else MAX_SEGMENTS
         )
 
-        edit: Edit = edits[number]
+        edit: Edit = state.edits[number]
         edit.change, edit.edges = change, 0
         if change <= 0:
             write_edit(edit, segments, base)

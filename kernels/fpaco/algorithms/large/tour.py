@@ -24,12 +24,13 @@ class Tour(NamedTuple):
 def tour_through(order: Words) -> Tour:
     """The `Tour` that visits the cities in this order. It shares the array."""
     tour = Tour(order, new_records(Visit, len(order)))
-    _fill_visits(*tour)
+    fill_visits(*tour)
     return tour
 
 
 @entry
-def _fill_visits(order: Words, visits: Records) -> None:
+def fill_visits(order: Words, visits: Records) -> None:
+    """Brings the visits up to date with the order."""
     for position, city in enumerate(order):
         before = order[position - 1]
         visits[city].position, visits[city].before, visits[before].after = position, before, city

@@ -4,6 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
+import threading
 import tracemalloc
 
 import numpy as np
@@ -66,7 +67,20 @@ def test_neither_chunks_nor_threads_change_a_bit(kind, threads, ants):
 def test_the_ants_are_shared_out_among_the_threads():
     search = new_search(random_instance(Metric.EUC_2D, 500), threads=3, ants=1000)
     search.advance(0, 3)
-    assert all(memory.segment_lists["count"].any() for memory in search._memories)
+    memories = search._memory, *search._other_memories
+    assert all(memory.segment_lists["count"].any() for memory in memories)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
+def test_an_exception_between_two_batches_ends_the_waiting_threads(error, monkeypatch):
+    def fail(*_):
+        raise error
+
+    search, before = new_search(random_instance("ties", 50), threads=3), threading.active_count()
+    monkeypatch.setattr("fpaco.algorithms.large.cpu.merge", fail)
+    with pytest.raises(error):
+        search.advance(0, 3)
+    assert threading.active_count() == before
 
 
 def test_ants_sets_the_work_of_each_iteration_but_the_search_after_a_start():

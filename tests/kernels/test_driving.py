@@ -5,8 +5,9 @@ import pytest
 
 from fpaco.algorithms.fpaco import FPACO
 from fpaco.algorithms.large import LARGE
+from fpaco.driving import CHUNK_SECONDS, drive, stop_reason
 from fpaco.instance import Instance
-from fpaco.search import CHUNK_SECONDS, MAX_CHUNK, Batch, Colony, drive, stop_reason
+from fpaco.search import MAX_CHUNK, Batch, Colony
 from fpaco.stop import Stop
 
 

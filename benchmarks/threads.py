@@ -1,0 +1,131 @@
+"""The gain from threads, for every algorithm that takes them.
+
+A virtual machine's host may run two of its cores on one physical core, for seconds at a time, which
+the guest cannot see. So the solvers take many short turns, and so does a fixed loop whose threads
+share nothing. Its gain is the most that the machine gave.
+"""
+
+import runpy
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from pathlib import Path
+from statistics import quantiles
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from fpaco.algorithm import Algorithm, Parameters
+from fpaco.algorithms import ALGORITHMS
+from fpaco.arrays import Words
+from fpaco.clocks import timed
+from fpaco.cpu.jit import entry
+from fpaco.cpu.threads import make_barrier, run_on_threads
+from fpaco.loading import cpu_search
+from fpaco.search import Batch, Colony
+from fpaco.solving import device_for
+from fparun.instances import load_instance
+
+INSTANCES = ("pcb442", "pr1002", "fnl4461")
+JOBS = Path(__file__).parents[1] / "jobs"
+VARIANTS = ("variant", "ant_system", "mmas")
+CANDIDATES = 16
+TURN_SECONDS = 0.05
+"""The time of a turn on one thread. A search's chunks are longer, and start fewer threads."""
+WARM_UP = 3
+"""The iterations before a search is timed. As many again set the length of a turn."""
+LOOP_PASSES, LOOP_WORDS = 10_000, 1024
+"""An iteration of the fixed loop takes under a millisecond, and stays in the first cache."""
+TWO_THREADS_TARGET = 1.5
+"""The least gain from a second free core."""
+
+Advance = Callable[[int, int], None]
+"""Runs iterations, given the first and their count."""
+
+
+class Pair:
+    """The same search on one thread and on several, and the gain in each of their turns."""
+
+    def __init__(self, alone: Advance, threaded: Advance) -> None:
+        self._both, self._done = (alone, threaded), 0
+        self._take(WARM_UP)
+        self._iterations = max(1, round(TURN_SECONDS * WARM_UP / self._take(WARM_UP)[0]))
+        self.gains: list[float] = []
+
+    def take_turn(self) -> None:
+        alone, threaded = self._take(self._iterations)
+        self.gains.append(alone / threaded)
+
+    def _take(self, iterations: int) -> list[float]:
+        runs = [partial(advance, self._done, iterations) for advance in self._both]
+        self._done += iterations
+        return [timed(time.perf_counter, run) for run in runs]
+
+
+def threads(
+    instances: Annotated[
+        list[str] | None, typer.Argument(help=f"By default {', '.join(INSTANCES)}.")
+    ] = None,
+    cores: Annotated[int, typer.Option(min=2, help="The threads to compare with one.")] = 2,
+    turns: Annotated[int, typer.Option(min=2, help="The turns of each solver.")] = 60,
+) -> None:
+    """One thread's time over that of several, for the same iterations.
+
+    Example: python -m benchmarks threads pr1002 --cores 8
+    """
+    device_for("cpu", cores)
+    loaded = [load_instance(name) for name in instances or INSTANCES]
+    control = Pair(partial(_run_fixed_loop, 1, cores), partial(_run_fixed_loop, cores, 1))
+    pairs = {("", "the fixed loop"): control}
+    for (name, algorithm, parameters), instance in product(_settings(), loaded):
+        if instance.cities <= (algorithm.city_limit(parameters) or instance.cities):
+            search = cpu_search(algorithm)
+            batch = Batch(algorithm, instance, (Colony(parameters, seed=1),))
+            threaded = search(replace(batch, threads=cores))
+            pairs[instance.name, name] = Pair(search(batch).advance, threaded.advance)
+    for _ in range(turns):
+        for pair in pairs.values():
+            pair.take_turn()
+
+    print(f"{'instance':10} {'solver':30} {'gain':>5} {'quartiles':>13}")
+    for (instance_name, name), pair in pairs.items():
+        low, gain, high = quantiles(pair.gains)
+        line = f"{instance_name:10} {name:30} {gain:5.2f} {low:5.2f} to {high:4.2f}"
+        if cores == 2 and pair is not control:
+            verdict = "meets" if gain >= TWO_THREADS_TARGET else "misses"
+            line += f"  {verdict} the target {TWO_THREADS_TARGET}"
+        print(line)
+
+
+def _settings() -> Iterator[tuple[str, Algorithm, Parameters]]:
+    """Each threaded algorithm and ready variant, over all cities and with candidates."""
+    algorithms = {name: each for name, each in ALGORITHMS.items() if each.threaded}
+    for job in VARIANTS:
+        algorithms[f"{job}.py"] = runpy.run_path(str(JOBS / f"{job}.py"))[job.upper()]
+    for name, algorithm in algorithms.items():
+        if "candidates" in algorithm.defaults:
+            yield name, algorithm, algorithm.resolve({"candidates": 0})
+            with_candidates = algorithm.resolve({"candidates": CANDIDATES})
+            yield f"{name}, candidates {CANDIDATES}", algorithm, with_candidates
+        else:
+            yield name, algorithm, algorithm.resolve({})
+
+
+def _run_fixed_loop(threads: int, times: int, _first_iteration: int, iterations: int) -> None:
+    """Runs the fixed loop's iterations so many times on each thread."""
+    # Far apart, or each core would fetch the others' cache lines.
+    rows = np.zeros((threads, 16 * LOOP_WORDS), np.uint32)[:, :LOOP_WORDS]
+    passes = times * iterations * LOOP_PASSES
+    run_on_threads(_fixed_loop, [(row, passes) for row in rows], make_barrier())
+
+
+@entry
+def _fixed_loop(words: Words, passes: int) -> None:
+    """Keeps the vector units busy, as a search does."""
+    for _ in range(passes):
+        for nth in range(len(words)):
+            word = words[nth]
+            words[nth] = (word ^ word >> np.uint32(3)) + (word << np.uint32(5))
