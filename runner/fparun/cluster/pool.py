@@ -49,7 +49,8 @@ class FparunWorker:
     def work(self, pickled_task: bytes) -> Iterator[bytes]:
         # Ray's own serialiser would leave arrays read-only, in its small shared memory.
         for event in self._events(pickle.loads(pickled_task)):
-            if isinstance(event, Finished | Failed):
+            # The search for children may sleep, which a GPU at work should not have to wait for.
+            if isinstance(event, Finished | Failed) and not self._worker.launch_under_way:
                 self._isolation.end_busy_children()
             yield pickle.dumps(event)
         self._isolation.end_busy_children()  # a warm-up has no event

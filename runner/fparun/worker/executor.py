@@ -91,6 +91,11 @@ class Worker:
         """Called when that has grown, in the midst of a run, when no event can be sent."""
         self.card = f"{self._machine['host']}:{os.environ.get(nvidia.VISIBLE_DEVICES, '0')}"
 
+    @property
+    def launch_under_way(self) -> bool:
+        """Whether the next launch has started on the GPU before the last one was reported."""
+        return self._overlap.started is not None
+
     def work(self, task: Task) -> Iterator[Event]:
         """Runs a task's batches and reports each as it ends, so that a crash costs only one."""
         self._instances |= task.instances

@@ -94,6 +94,16 @@ def test_many_instances_of_one_size_share_a_launch_and_give_the_cpus_rows(tmp_pa
 
 
 @pytest.mark.slow
+def test_launches_that_overlap_all_run_on_one_worker(tmp_path):
+    # Each launch keeps the emulator's process busy for longer than a worker watches its children.
+    entry = {"algorithm": "mmas-rwm-bt", "ants": 200, "iterations": 3, "batch": 2}
+    result, rows, launches = sweep(tmp_path, SMALL, 12, "uniform-16-s1", **entry)
+    assert result.returncode == 0, result.stderr
+    assert rows.launch_id.nunique() == 6
+    assert launches.process.nunique() == 1
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("batch", ["auto", 40])
 def test_a_batch_that_runs_out_of_memory_is_retried_smaller(tmp_path, batch):
     machine = replace(SMALL, allocatable=600_000)
