@@ -19,8 +19,10 @@ QUICK := tests/test_docs.py tests/test_structure.py \
 FLOORS := tests/runner/analysis tests/runner/report tests/runner/storage tests/runner/grid \
 	tests/runner/test_sweeping.py
 
-# Each process may start a Ray of its own. PARALLEL= runs one test at a time.
-PARALLEL := --numprocesses logical --maxprocesses 4 --dist worksteal
+# One process more than there are CPUs, since tests often wait for Ray or for another's compile.
+# Each may start a Ray of its own. PARALLEL= runs one test at a time.
+PROCESSES := $(shell expr $$(getconf _NPROCESSORS_ONLN) + 1)
+PARALLEL := --numprocesses $(PROCESSES) --maxprocesses 4 --dist worksteal
 ALL := -m "slow or not slow"
 OTHER_VENV := .venv-$(OTHER_CUDA)
 

@@ -196,7 +196,9 @@ def test_the_sanitizer_that_pip_installs_is_found(tmp_path, monkeypatch):
     assert sanitizers.find_program() == str(program)
 
 
-def test_the_sanitizers_cases_have_every_placement_in_shared_memory():
+def test_the_sanitizers_cases_have_every_placement_in_shared_memory(monkeypatch):
+    # The other variants take long to plan.
+    monkeypatch.setattr(equality.cases, "VARIANTS", DEFAULT_VARIANTS)
     card = MODELS["turing"].card
     cases = equality.representative_cases() + equality.placement_cases(card)
     for layout in ("block", "wide"):

@@ -108,14 +108,7 @@ class Case:
 
     def batch(self) -> Batch:
         algorithm = ALGORITHMS[self.variant.algorithm]
-        draw = random.Random(self.seed)
-        colonies: list[Colony] = []
-        for ants in self.ants:
-            drawn = {p.name: _drawn(p, draw) for p in algorithm.parameters if colonies}
-            drawn = {name: drawn[name] for name in drawn if name not in algorithm.kernel_parameters}
-            sized = {"ants": ants} if "ants" in algorithm.defaults else {}
-            parameters = algorithm.resolve(drawn | dict(self.variant.values) | sized)
-            colonies.append(Colony(parameters, seed=draw.randrange(2**53)))
+        colonies = list(_colonies_of(self.variant, self.ants, self.seed))
         symmetric_only = not algorithm.asymmetric or "local_search" in dict(self.variant.values)
         kind = "plane" if self.kind == "asymmetric" and symmetric_only else self.kind
         instance = make_instance(kind, self.cities, self.seed)
@@ -123,8 +116,9 @@ class Case:
             other = make_instance(kind, self.cities, self.seed + 1)
             colonies[1::2] = [colony._replace(instance=other) for colony in colonies[1::2]]
         batch = Batch(algorithm, instance, tuple(colonies), self.variant.layout)
-        crowd = replace(batch, colonies=batch.colonies * CROWD)
-        return replace(batch, stands_for=crowd) if self.crowded else batch
+        if not self.crowded:
+            return batch
+        return replace(batch, stands_for=replace(batch, colonies=batch.colonies * CROWD))
 
     def launch_plan(self, card: DeviceProperties) -> LaunchPlan:
         batch = self.batch()
@@ -248,6 +242,19 @@ def make_instance(kind: str, cities: int, seed: int) -> Instance:
     elif kind == "one point":
         points[:] = 0
     return Instance.from_coordinates(points, name=kind)
+
+
+@cache
+def _colonies_of(variant: Variant, ants: tuple[int, ...], seed: int) -> tuple[Colony, ...]:
+    algorithm, draw = ALGORITHMS[variant.algorithm], random.Random(seed)
+    colonies: list[Colony] = []
+    for count in ants:
+        drawn = {p.name: _drawn(p, draw) for p in algorithm.parameters if colonies}
+        drawn = {name: drawn[name] for name in drawn if name not in algorithm.kernel_parameters}
+        sized = {"ants": count} if "ants" in algorithm.defaults else {}
+        parameters = algorithm.resolve(drawn | dict(variant.values) | sized)
+        colonies.append(Colony(parameters, seed=draw.randrange(2**53)))
+    return tuple(colonies)
 
 
 def _drawn(parameter: Parameter | Choice, draw: random.Random) -> float | str:

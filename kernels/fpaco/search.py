@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
@@ -63,7 +63,7 @@ class Batch:
         """The first colony's parameters. All colonies agree on the `kernel_parameters`."""
         return self.colonies[0].parameters
 
-    @property
+    @cached_property
     def max_ants(self) -> int:
         return max(int(colony.parameters["ants"]) for colony in self.colonies)
 

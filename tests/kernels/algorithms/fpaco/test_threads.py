@@ -78,6 +78,11 @@ def test_the_history_is_that_of_one_thread():
 
 
 @compiled
+def deposit_nothing(arguments):
+    pass
+
+
+@compiled
 def fail_past_the_first_rows(arguments):
     if arguments[1]:
         raise ValueError("planted")
@@ -86,8 +91,11 @@ def fail_past_the_first_rows(arguments):
 def test_an_exception_in_a_rule_ends_every_thread():
     search = cpu_search(FPACO)(replace(batch_of("fpaco", scattered(70)), threads=3))
     colony, before = search.colony, threading.active_count()
-    address = address_of(fail_past_the_first_rows, (colony, 0, 0))
-    search.colony = colony._replace(own_rule=colony.own_rule._replace(rows_address=address))
+    own_rule = colony.own_rule._replace(
+        deposit_address=address_of(deposit_nothing, (colony, search.threads[0])),
+        rows_address=address_of(fail_past_the_first_rows, (colony, 0, 0)),
+    )
+    search.colony = colony._replace(own_rule=own_rule)
     with pytest.raises(ValueError, match="planted"):
         search.advance(0, 5)
     assert threading.active_count() == before
