@@ -2,7 +2,7 @@
 
 A virtual machine's host may run two of its cores on one physical core, for seconds at a time, which
 the guest cannot see. So the solvers take many short turns, and so does a fixed loop whose threads
-share nothing. Its gain is the most that the machine gave.
+share nothing. Its gain shows what the machine gave.
 """
 
 import runpy

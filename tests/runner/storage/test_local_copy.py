@@ -3,6 +3,7 @@
 import shlex
 import shutil
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -107,10 +108,19 @@ def test_rows_go_up_during_a_sweep_and_after_an_outage(
 ):
     store.error = error
     monkeypatch.setattr(location_module, "UPLOAD_PAUSE", 0.01)
+    # An upload that began in the midst of the saving could catch up with only a part of it.
+    saving, upload = threading.Lock(), location_module.LocalCopy.upload
+
+    def upload_unless_saving(copy):
+        with saving:
+            upload(copy)
+
+    monkeypatch.setattr(location_module.LocalCopy, "upload", upload_unless_saving)
     location, grid = locate(ADDRESS), grid_of()
     with location.writing():
-        store.refuses = ("",)
-        save(grid, folder=location.folder)
+        with saving:
+            store.refuses = ("",)
+            save(grid, folder=location.folder)
         wait_for(lambda: "Rows wait on this machine" in messages.text)
         assert not part_paths(REMOTE)
         store.refuses = ()
