@@ -1,8 +1,8 @@
 """The gain from threads, for every algorithm that takes them.
 
 A virtual machine's host may run two of its cores on one physical core, for seconds at a time, which
-the guest cannot see. So the solvers take many short turns, and so does a fixed loop whose threads
-share nothing. Its gain shows what the machine gave.
+the guest cannot see. So the solvers take many short turns, and a fixed loop before and after each
+turn shows whether the cores were free.
 """
 
 import runpy
@@ -12,7 +12,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
-from statistics import quantiles
+from statistics import median
 from typing import Annotated
 
 import numpy as np
@@ -37,8 +37,10 @@ TURN_SECONDS = 0.05
 """The time of a turn on one thread. A search's chunks are longer, and start fewer threads."""
 WARM_UP = 3
 """The iterations before a search is timed. As many again set the length of a turn."""
-LOOP_PASSES, LOOP_WORDS = 10_000, 1024
-"""An iteration of the fixed loop takes under a millisecond, and stays in the first cache."""
+LOOP_PASSES, LOOP_WORDS = 40_000, 1024
+"""The fixed loop takes a few milliseconds, and stays in the first cache."""
+MAX_SLOWDOWN = 1.15
+"""The cores are free if the loop takes at most this many times as long on all as on one."""
 TWO_THREADS_TARGET = 1.5
 """The least gain from a second free core."""
 
@@ -54,10 +56,14 @@ class Pair:
         self._take(WARM_UP)
         self._iterations = max(1, round(TURN_SECONDS * WARM_UP / self._take(WARM_UP)[0]))
         self.gains: list[float] = []
+        self.gains_on_free_cores: list[float] = []
 
-    def take_turn(self) -> None:
+    def take_turn(self, cores: int) -> None:
+        were_free = _are_free(cores)
         alone, threaded = self._take(self._iterations)
         self.gains.append(alone / threaded)
+        if _are_free(cores) and were_free:
+            self.gains_on_free_cores.append(alone / threaded)
 
     def _take(self, iterations: int) -> list[float]:
         runs = [partial(advance, self._done, iterations) for advance in self._both]
@@ -70,16 +76,15 @@ def threads(
         list[str] | None, typer.Argument(help=f"By default {', '.join(INSTANCES)}.")
     ] = None,
     cores: Annotated[int, typer.Option(min=2, help="The threads to compare with one.")] = 2,
-    turns: Annotated[int, typer.Option(min=2, help="The turns of each solver.")] = 60,
+    turns: Annotated[int, typer.Option(min=1, help="The turns of each solver.")] = 60,
 ) -> None:
-    """One thread's time over that of several, for the same iterations.
+    """One thread's time over that of several, as the median of all turns and of the free ones.
 
     Example: python -m benchmarks threads pr1002 --cores 8
     """
     device_for("cpu", cores)
     loaded = [load_instance(name) for name in instances or INSTANCES]
-    control = Pair(partial(_run_fixed_loop, 1, cores), partial(_run_fixed_loop, cores, 1))
-    pairs = {("", "the fixed loop"): control}
+    pairs = {}
     for (name, algorithm, parameters), instance in product(_settings(), loaded):
         if instance.cities <= (algorithm.city_limit(parameters) or instance.cities):
             search = cpu_search(algorithm)
@@ -88,14 +93,15 @@ def threads(
             pairs[instance.name, name] = Pair(search(batch).advance, threaded.advance)
     for _ in range(turns):
         for pair in pairs.values():
-            pair.take_turn()
+            pair.take_turn(cores)
 
-    print(f"{'instance':10} {'solver':30} {'gain':>5} {'quartiles':>13}")
+    print(f"{'instance':10} {'solver':30} {'all turns':>9} {'on free cores':>13}")
     for (instance_name, name), pair in pairs.items():
-        low, gain, high = quantiles(pair.gains)
-        line = f"{instance_name:10} {name:30} {gain:5.2f} {low:5.2f} to {high:4.2f}"
-        if cores == 2 and pair is not control:
-            verdict = "meets" if gain >= TWO_THREADS_TARGET else "misses"
+        line = f"{instance_name:10} {name:30} {median(pair.gains):9.2f}"
+        if free := pair.gains_on_free_cores:
+            line += f" {median(free):13.2f} in {len(free):2} turns"
+        if free and cores == 2:
+            verdict = "meets" if median(free) >= TWO_THREADS_TARGET else "misses"
             line += f"  {verdict} the target {TWO_THREADS_TARGET}"
         print(line)
 
@@ -114,18 +120,27 @@ def _settings() -> Iterator[tuple[str, Algorithm, Parameters]]:
             yield name, algorithm, algorithm.resolve({})
 
 
-def _run_fixed_loop(threads: int, times: int, _first_iteration: int, iterations: int) -> None:
-    """Runs the fixed loop's iterations so many times on each thread."""
+def _are_free(cores: int) -> bool:
+    return _loop_seconds(cores) <= MAX_SLOWDOWN * _loop_seconds(1)
+
+
+def _loop_seconds(threads: int) -> float:
+    """The longest time of the fixed loop, on so many threads at once."""
     # Far apart, or each core would fetch the others' cache lines.
     rows = np.zeros((threads, 16 * LOOP_WORDS), np.uint32)[:, :LOOP_WORDS]
-    passes = times * iterations * LOOP_PASSES
-    run_on_threads(_fixed_loop, [(row, passes) for row in rows], make_barrier())
+    seconds: list[float] = []
+
+    def time_loop(words: Words) -> None:
+        seconds.append(timed(time.perf_counter, partial(_fixed_loop, words)))
+
+    run_on_threads(time_loop, [(row,) for row in rows], make_barrier())
+    return max(seconds)
 
 
 @entry
-def _fixed_loop(words: Words, passes: int) -> None:
+def _fixed_loop(words: Words) -> None:
     """Keeps the vector units busy, as a search does."""
-    for _ in range(passes):
+    for _ in range(LOOP_PASSES):
         for nth in range(len(words)):
             word = words[nth]
             words[nth] = (word ^ word >> np.uint32(3)) + (word << np.uint32(5))

@@ -43,6 +43,7 @@ def results(algorithm, instance, given, threads, every_tour=False, target=0):
     [
         *((FPACO, scattered(70), given) for given in SETTINGS),
         (FPACO, one_way(5), {"ants": 30, "candidates": 2}),
+        *((FPACO, scattered(20), {"ants": 2, "candidates": each}) for each in (0, 5)),
         (FPACO_PRINTED, scattered(40), {"ants": 30}),
     ],
 )
