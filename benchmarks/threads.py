@@ -7,17 +7,17 @@ turn shows whether the cores were free.
 
 import runpy
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from pathlib import Path
 from statistics import median
 from typing import Annotated
 
 import numpy as np
 import typer
 
+from benchmarks.speed import LARGE_INSTANCES, OUR_CANDIDATES, WITH_CANDIDATES
 from fpaco.algorithm import Algorithm, Parameters
 from fpaco.algorithms import ALGORITHMS
 from fpaco.arrays import Words
@@ -25,14 +25,12 @@ from fpaco.clocks import timed
 from fpaco.cpu.jit import entry
 from fpaco.cpu.threads import make_barrier, run_on_threads
 from fpaco.loading import cpu_search
-from fpaco.search import Batch, Colony
+from fpaco.search import Batch, Colony, Search
 from fpaco.solving import device_for
+from fparun.cli.init import JOBS
 from fparun.instances import load_instance
 
-INSTANCES = ("pcb442", "pr1002", "fnl4461")
-JOBS = Path(__file__).parents[1] / "jobs"
 VARIANTS = ("variant", "ant_system", "mmas")
-CANDIDATES = 16
 TURN_SECONDS = 0.05
 """The time of a turn on one thread. A search's chunks are longer, and start fewer threads."""
 WARM_UP = 3
@@ -44,14 +42,11 @@ MAX_SLOWDOWN = 1.15
 TWO_THREADS_TARGET = 1.5
 """The least gain from a second free core."""
 
-Advance = Callable[[int, int], None]
-"""Runs iterations, given the first and their count."""
-
 
 class Pair:
     """The same search on one thread and on several, and the gain in each of their turns."""
 
-    def __init__(self, alone: Advance, threaded: Advance) -> None:
+    def __init__(self, alone: Search, threaded: Search) -> None:
         self._both, self._done = (alone, threaded), 0
         self._take(WARM_UP)
         self._iterations = max(1, round(TURN_SECONDS * WARM_UP / self._take(WARM_UP)[0]))
@@ -66,14 +61,14 @@ class Pair:
             self.gains_on_free_cores.append(alone / threaded)
 
     def _take(self, iterations: int) -> list[float]:
-        runs = [partial(advance, self._done, iterations) for advance in self._both]
+        runs = [partial(search.advance, self._done, iterations) for search in self._both]
         self._done += iterations
         return [timed(time.perf_counter, run) for run in runs]
 
 
 def threads(
     instances: Annotated[
-        list[str] | None, typer.Argument(help=f"By default {', '.join(INSTANCES)}.")
+        list[str] | None, typer.Argument(help=f"By default {', '.join(LARGE_INSTANCES)}.")
     ] = None,
     cores: Annotated[int, typer.Option(min=2, help="The threads to compare with one.")] = 2,
     turns: Annotated[int, typer.Option(min=1, help="The turns of each solver.")] = 60,
@@ -83,14 +78,14 @@ def threads(
     Example: python -m benchmarks threads pr1002 --cores 8
     """
     device_for("cpu", cores)
-    loaded = [load_instance(name) for name in instances or INSTANCES]
+    loaded = [load_instance(name) for name in instances or LARGE_INSTANCES]
     pairs = {}
     for (name, algorithm, parameters), instance in product(_settings(), loaded):
         if instance.cities <= (algorithm.city_limit(parameters) or instance.cities):
             search = cpu_search(algorithm)
             batch = Batch(algorithm, instance, (Colony(parameters, seed=1),))
             threaded = search(replace(batch, threads=cores))
-            pairs[instance.name, name] = Pair(search(batch).advance, threaded.advance)
+            pairs[instance.name, name] = Pair(search(batch), threaded)
     for _ in range(turns):
         for pair in pairs.values():
             pair.take_turn(cores)
@@ -114,8 +109,8 @@ def _settings() -> Iterator[tuple[str, Algorithm, Parameters]]:
     for name, algorithm in algorithms.items():
         if "candidates" in algorithm.defaults:
             yield name, algorithm, algorithm.resolve({"candidates": 0})
-            with_candidates = algorithm.resolve({"candidates": CANDIDATES})
-            yield f"{name}, candidates {CANDIDATES}", algorithm, with_candidates
+            with_candidates = algorithm.resolve({"candidates": OUR_CANDIDATES})
+            yield f"{name}, {WITH_CANDIDATES}", algorithm, with_candidates
         else:
             yield name, algorithm, algorithm.resolve({})
 
